@@ -45,7 +45,7 @@ def eva_alarms(interface, folder):
     p = interface.prefix
     tune = f"if (tuning) {p}_tune(&s{', gain' * len(interface.gains)});" if interface.gains else ""
     (folder / "main.c").write_text(
-        ENDLESS.format(p=p, IN=interface.input.value, OUT=interface.output.value, tune=tune)
+        ENDLESS.format(p=p, IN=interface.input.value, OUT=interface.output.ctype.value, tune=tune)
     )
     command = [need("frama-c", "frama-c-base"), "-eva", "-eva-precision", "3", *folder.glob("*.c")]
     log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout

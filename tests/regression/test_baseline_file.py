@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 from support.commands import cli
 
-from bitloop.program.interface import CType, Interface
+from bitloop.program.interface import CType, Interface, single_loop
 from bitloop.regression import baseline, ctext, rows
 
 pytestmark = pytest.mark.usefixtures("team")
 FILE = Path("drive.baseline.json")
-Q15 = Interface("x", "q15", CType.I16, CType.I16, ())
+Q15 = Interface("x", "q15", *single_loop(CType.I16, CType.I16))
 
 
 def conflicted(text):

@@ -9,13 +9,13 @@ from support.tools import need
 from support.toy import INIT
 
 from bitloop.errors import RunError, SpecError, ToolError
-from bitloop.program.interface import CType, Interface, layout
+from bitloop.program.interface import CType, Interface, layout, single_loop
 from bitloop.program.runner import Steps
 from bitloop.run import cross
 from bitloop.run.cost import Cost
 from bitloop.run.targets import TARGETS, open_target, supports
 
-KNOWN = Interface("known", "q15", CType.I16, CType.I16, (), split=True)
+KNOWN = Interface("known", "q15", *single_loop(CType.I16, CType.I16), split=True)
 BUILDS = [
     ("cortex-m0plus", "arm-none-eabi-gcc"),
     ("cortex-m4f", "arm-none-eabi-gcc"),

@@ -80,7 +80,7 @@ class Compiled:
 
     def tune(self, **gains):
         """In physical units."""
-        values = (gains[gain.field.name] / gain.scale for gain in self.program.gains)
+        values = (gains[gain.name] / gain.scale for gain in self.program.gains)
         self.call("tune", *(values if self.interface.input.is_float else map(round, values)))
 
     @property

@@ -5,7 +5,7 @@ import struct
 
 import jinja2
 
-from bitloop.program.interface import CType, Field, Interface, layout
+from bitloop.program.interface import CType, Field, Interface, Setter, Setting, layout, single_loop
 from bitloop.program.runner import Call, Steps
 from support.tools import ROOT
 
@@ -22,7 +22,8 @@ FORMATS = {
 def interface(format):
     word, wide, _ = FORMATS[format]
     state = (Field("sum", wide), Field("gain", word), Field("calls", CType.U16))
-    return Interface("toy", format, word, word, state, gains=(Field("gain", word),), split=True)
+    tune = Setter("tune", (Setting("gain", word, -8, 8, 3),))
+    return Interface("toy", format, *single_loop(word, word), state, (tune,), split=True)
 
 
 def write(folder, format, edits=None):

@@ -44,7 +44,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define BUCK_Q15_HASH (0xba68b67fUL)
+#define BUCK_Q15_HASH (0xf514f509UL)
 
 #define BUCK_Q15_OUTPUT_MIN (0)
 #define BUCK_Q15_OUTPUT_MAX (14400)

@@ -43,7 +43,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define BUCK_Q31_HASH (0x9753bb49UL)
+#define BUCK_Q31_HASH (0x715862a9UL)
 
 #define BUCK_Q31_OUTPUT_MIN (0)
 #define BUCK_Q31_OUTPUT_MAX (14400)

@@ -39,7 +39,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define CURRENT_F32_HASH (0x6d4f48ddUL)
+#define CURRENT_F32_HASH (0x30e04416UL)
 
 #define CURRENT_F32_OUTPUT_MIN (-48.0f)
 #define CURRENT_F32_OUTPUT_MAX (48.0f)

@@ -39,7 +39,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define CURRENT_F64_HASH (0x40a2a05dUL)
+#define CURRENT_F64_HASH (0xdc2f0873UL)
 
 #define CURRENT_F64_OUTPUT_MIN (-48.0)
 #define CURRENT_F64_OUTPUT_MAX (48.0)

@@ -40,7 +40,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define CURRENT_Q15_HASH (0xa230c84aUL)
+#define CURRENT_Q15_HASH (0x9785b5f3UL)
 
 #define CURRENT_Q15_OUTPUT_MIN (0)
 #define CURRENT_Q15_OUTPUT_MAX (3600)

@@ -40,7 +40,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define CURRENT_Q31_HASH (0xc6e9d766UL)
+#define CURRENT_Q31_HASH (0xde986079UL)
 
 #define CURRENT_Q31_OUTPUT_MIN (0)
 #define CURRENT_Q31_OUTPUT_MAX (3600)

@@ -41,7 +41,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define HEATER_Q15_HASH (0x2942179dUL)
+#define HEATER_Q15_HASH (0xcee4f8b7UL)
 
 #define HEATER_Q15_OUTPUT_MIN (0)
 #define HEATER_Q15_OUTPUT_MAX (1000)

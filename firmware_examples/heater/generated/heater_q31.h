@@ -41,7 +41,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define HEATER_Q31_HASH (0x5b24e0e7UL)
+#define HEATER_Q31_HASH (0x4050e1b1UL)
 
 #define HEATER_Q31_OUTPUT_MIN (0)
 #define HEATER_Q31_OUTPUT_MAX (1000)

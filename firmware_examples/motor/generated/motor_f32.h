@@ -42,7 +42,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define MOTOR_F32_HASH (0x35ca66b9UL)
+#define MOTOR_F32_HASH (0x08b49cb5UL)
 
 #define MOTOR_F32_OUTPUT_MIN (-12.0f)
 #define MOTOR_F32_OUTPUT_MAX (12.0f)

@@ -42,7 +42,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define MOTOR_F64_HASH (0x3ace6210UL)
+#define MOTOR_F64_HASH (0xa0033565UL)
 
 #define MOTOR_F64_OUTPUT_MIN (-12.0)
 #define MOTOR_F64_OUTPUT_MAX (12.0)

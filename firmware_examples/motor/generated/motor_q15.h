@@ -43,7 +43,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define MOTOR_Q15_HASH (0x520fec91UL)
+#define MOTOR_Q15_HASH (0x7835e1e2UL)
 
 #define MOTOR_Q15_OUTPUT_MIN (-800)
 #define MOTOR_Q15_OUTPUT_MAX (800)

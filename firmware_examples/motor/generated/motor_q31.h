@@ -43,7 +43,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define MOTOR_Q31_HASH (0x83698445UL)
+#define MOTOR_Q31_HASH (0x51517078UL)
 
 #define MOTOR_Q31_OUTPUT_MIN (-800)
 #define MOTOR_Q31_OUTPUT_MAX (800)

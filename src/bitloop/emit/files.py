@@ -46,7 +46,7 @@ def c_files(realization: Realization, templates: Path | None = None) -> dict[str
         "clamped": any(var.name == "setpoint_code" for var in realization.proof.ranges),
         "bumpless": bool(realization.plan.integrator or realization.plan.stages),
         "measurement": _port(interface.input, program.sensor, spec.measurement.unit),
-        "output": _port(interface.output, program.actuator, spec.output.unit),
+        "output": _port(interface.output.ctype, program.actuator, spec.output.unit),
         "members": [_member(member) for member in program.members],
         "ellipses": program.ellipses,
         "hints": _hints(program),
@@ -69,8 +69,8 @@ def scaling_file(realizations: Sequence[Realization]) -> dict[str, str]:
         program, interface = realization.program, realization.program.interface
         formats[interface.format] = {
             "measurement": _scaling(interface.input, program.sensor),
-            "output": _scaling(interface.output, program.actuator),
-            "gains": {g.field.name: {"ctype": g.field.ctype.value, "scale": g.scale} for g in program.gains},
+            "output": _scaling(interface.output.ctype, program.actuator),
+            "gains": {g.name: {"ctype": g.ctype.value, "scale": g.scale} for g in program.gains},
         }
     document = {
         "format_version": 1,
@@ -124,10 +124,10 @@ def _hints(program: Program) -> list[str]:
 def _gains(program: Program) -> list[dict[str, Any]]:
     return [
         {
-            "name": gain.field.name,
-            "ctype": gain.field.ctype.value,
+            "name": gain.name,
+            "ctype": gain.ctype.value,
             "scale": gain.scale,
-            **{key: literal(getattr(gain, key), gain.field.ctype) for key in ("low", "high", "default")},
+            **{key: literal(getattr(gain, key), gain.ctype) for key in ("low", "high", "default")},
         }
         for gain in program.gains
     ]

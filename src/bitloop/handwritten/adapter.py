@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bitloop.errors import RunError, SpecError
 from bitloop.program.converter import Converter
-from bitloop.program.interface import CType, Interface
+from bitloop.program.interface import CType, Interface, single_loop
 from bitloop.program.runner import Call
 from bitloop.realize.scaling import scaling
 from bitloop.run.host import Compiler, HostRunner
@@ -18,7 +18,7 @@ from bitloop.run.process import TIME_LIMIT
 from bitloop.spec import Spec
 from bitloop.templating import render
 
-ADAPTER = Interface("bitloop", "adapter", CType.F64, CType.F64, state=())
+ADAPTER = Interface("bitloop", "adapter", *single_loop(CType.F64, CType.F64))
 """An adapter works in physical units, whatever the firmware's own numbers are."""
 
 # A main or a driver in the same file as the controller is dropped, so what it calls need not exist.

@@ -2,9 +2,13 @@
 
 import struct
 from array import array
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
+from fractions import Fraction
 from functools import cached_property
+
+from bitloop.program.converter import Converter
 
 Number = int | float
 
@@ -52,9 +56,84 @@ class Field:
     ctype: CType
 
 
-def layout(fields: tuple[Field, ...]) -> struct.Struct:
+def layout(fields: Iterable[Field]) -> struct.Struct:
     """The fields one after another, little-endian, with no padding."""
     return struct.Struct("<" + "".join(field.ctype.code for field in fields))
+
+
+class Role(Enum):
+    """What a port carries. Code asks for this, and never for a name or a position."""
+
+    SETPOINT = "setpoint"
+    MEASUREMENT = "measurement"
+    FEEDFORWARD = "feedforward"
+    OUTPUT = "output"
+
+
+@dataclass(frozen=True)
+class Port(Field):
+    """An argument or the result of `step`. Physical value = offset + scale * the value in the C."""
+
+    role: Role
+    converter: Converter
+    unit: str = ""
+    counted: bool = False
+    """Whether the spec gave the converter's `counts`."""
+
+    @property
+    def scale(self) -> float:
+        return self.converter.step if self.converter.coded else 1.0
+
+    @property
+    def offset(self) -> float:
+        return self.converter.offset if self.converter.coded else 0.0
+
+    @property
+    def limits(self) -> tuple[Number, Number]:
+        """The least and the greatest value in the C that lies within the signal's range."""
+        if self.ctype.is_float:
+            return inward(self.ctype, self.converter.low, self.converter.high)
+        return int(self.converter.first), int(self.converter.last)
+
+    @property
+    def zero(self) -> Fraction:
+        """The value in the C that stands for physical zero."""
+        return -Fraction(self.offset) / Fraction(self.scale)
+
+    @property
+    def peak(self) -> Fraction:
+        """The largest magnitude within `limits`."""
+        return max(abs(Fraction(end)) for end in self.limits)
+
+    @property
+    def span(self) -> Fraction:
+        return Fraction(self.limits[1]) - Fraction(self.limits[0])
+
+
+@dataclass(frozen=True)
+class Setting(Field):
+    """An argument of a `Setter`. Physical value = offset + scale * value. The C limits it."""
+
+    low: Number
+    high: Number
+    default: Number
+    """What `init` sets."""
+    scale: float = 1.0
+    offset: float = 0.0
+    unit: str = ""
+
+    def argument(self, physical: float) -> Number:
+        """What the C is given for this physical value."""
+        value = min(max((physical - self.offset) / self.scale, self.low), self.high)
+        return rounded(self.ctype, value) if self.ctype.is_float else round(value)
+
+
+@dataclass(frozen=True)
+class Setter:
+    """A function that changes the controller's settings between steps, such as `tune`."""
+
+    name: str
+    arguments: tuple[Setting, ...]
 
 
 @dataclass(frozen=True)
@@ -63,19 +142,20 @@ class Interface:
 
     typedef struct { <state> } P_state_t;
     void P_init(P_state_t *s);
-    OUT  P_step(P_state_t *s, IN setpoint, IN measurement);
-    void P_resume(P_state_t *s, IN setpoint, IN measurement, OUT output);
-    void P_tune(P_state_t *s, <gains>);                                 if there are gains
-    OUT  P_output(const P_state_t *s, IN setpoint, IN measurement);     if split
-    void P_update(P_state_t *s, IN setpoint, IN measurement);           if split
+    OUT  P_step(P_state_t *s, <inputs>);
+    void P_resume(P_state_t *s, <inputs>, OUT output);
+    void P_<setter>(P_state_t *s, <its arguments>);     for each setter
+    OUT  P_output(const P_state_t *s, <inputs>);        if split
+    void P_update(P_state_t *s, <inputs>);              if split
     """
 
     name: str
     format: str
-    input: CType
-    output: CType
-    state: tuple[Field, ...]
-    gains: tuple[Field, ...] = ()
+    inputs: tuple[Port, ...]
+    """The setpoint, each measurement, and any feedforward. The setpoint is for the first measurement."""
+    output: Port
+    state: tuple[Field, ...] = ()
+    setters: tuple[Setter, ...] = ()
     split: bool = False
 
     @property
@@ -83,21 +163,67 @@ class Interface:
         return f"{self.name}_{self.format}"
 
     @property
-    def inputs(self) -> tuple[Field, ...]:
-        return Field("setpoint", self.input), Field("measurement", self.input)
+    def ports(self) -> tuple[Port, ...]:
+        return *self.inputs, self.output
+
+    @property
+    def setpoint(self) -> Port:
+        return self.with_role(Role.SETPOINT)[0]
+
+    @property
+    def measurements(self) -> tuple[Port, ...]:
+        return self.with_role(Role.MEASUREMENT)
+
+    def with_role(self, role: Role) -> tuple[Port, ...]:
+        return tuple(port for port in self.ports if port.role is role)
 
     @property
     def record(self) -> tuple[Field, ...]:
-        """What is compared at each sample: both inputs, the output, and the state after the step."""
-        return *self.inputs, Field("output", self.output), *self.state
+        """What is compared at each sample: the ports, and the state after the step.
+
+        A member of the state never has the name of a port.
+        """
+        return *self.ports, *self.state
 
     @property
     def procedures(self) -> dict[str, tuple[Field, ...]]:
         """The functions that only set the state, with their arguments after the state pointer."""
-        found = {"init": (), "resume": (*self.inputs, Field("output", self.output))}
-        return {**found, "tune": self.gains} if self.gains else found
+        return {"init": (), "resume": self.ports, **{one.name: one.arguments for one in self.setters}}
+
+    @property
+    def input(self) -> CType:
+        return self.setpoint.ctype
+
+    @property
+    def gains(self) -> tuple[Setting, ...]:
+        """The arguments of `tune`."""
+        return next((setter.arguments for setter in self.setters if setter.name == "tune"), ())
+
+
+def plain_port(name: str, ctype: CType, role: Role) -> Port:
+    """A port of which only the C type is known. Each value stands for itself."""
+    low, high = map(float, ctype.limits)
+    coded = not ctype.is_float
+    return Port(name, ctype, role, Converter(low, high, float(coded), 0.0, low, high, coded))
+
+
+def single_loop(measurement: CType, output: CType) -> tuple[tuple[Port, ...], Port]:
+    """The inputs and the output of a single loop of which only the C types are known."""
+    roles = {Role.SETPOINT: measurement, Role.MEASUREMENT: measurement, Role.OUTPUT: output}
+    *inputs, result = (plain_port(role.value, ctype, role) for role, ctype in roles.items())
+    return tuple(inputs), result
 
 
 def rounded(ctype: CType, value: float) -> float:
     """The nearest value of a float type; infinite if there is none."""
     return array(ctype.code, [value])[0]
+
+
+def inward(ctype: CType, low: float, high: float) -> tuple[float, float]:
+    """The least and the greatest value of a float type from `low` to `high`."""
+    least, most = rounded(ctype, low), rounded(ctype, high)
+    if least < low:
+        least = rounded(ctype, least + abs(least) * 2**-24 * 1.000001)
+    if most > high:
+        most = rounded(ctype, most - abs(most) * 2**-24 * 1.000001)
+    return least, most

@@ -190,7 +190,16 @@ def walk(*nodes: Node) -> Iterator[Node]:
     """These nodes and all within them, in the order of the source."""
     for node in nodes:
         yield node
-        for member in vars(node).values():
-            for child in member if isinstance(member, tuple) else (member,):
-                if isinstance(child, Node):
-                    yield from walk(child)
+        yield from walk(*_children(node))
+
+
+def operands(node: Expr | Condition) -> list[Expr]:
+    """The values that an operation or a condition works on."""
+    return [child for child in _children(node) if isinstance(child, Expr)]
+
+
+def _children(node: Node) -> Iterator[Node]:
+    for member in vars(node).values():
+        for child in member if isinstance(member, tuple) else (member,):
+            if isinstance(child, Node):
+                yield child

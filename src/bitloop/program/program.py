@@ -1,13 +1,12 @@
 """A whole controller in one format: its functions, its state, and the bounds claimed for that state."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 from bitloop.program.converter import Converter
-from bitloop.program.interface import Field, Interface, Number
-from bitloop.program.ir import Function, Var
+from bitloop.program.interface import Interface, Number, Setting
+from bitloop.program.ir import Function, Return, Statement, Var
 
 
 @dataclass(frozen=True)
@@ -38,31 +37,41 @@ class Ellipse:
 
 
 @dataclass(frozen=True)
-class GainArgument:
-    """An argument of `tune`: the gain is scale * value, and values are held to `low` to `high`."""
-
-    field: Field
-    scale: float
-    low: Number
-    high: Number
-    default: Number
-
-
-@dataclass(frozen=True)
 class Program:
     """Everything that the C, the Python reference and the proof are made from."""
 
     interface: Interface
-    sensor: Converter
-    actuator: Converter
     functions: Mapping[str, Function]
     members: tuple[Member, ...]
     ellipses: tuple[Ellipse, ...]
-    gains: tuple[GainArgument, ...]
-    output_limits: tuple[Number, Number]
-    """The least and the greatest result of `step`."""
+
+    def body(self, name: str) -> tuple[Statement, ...]:
+        """The statements of a function, with those of the function that it calls at its end."""
+        function = self.functions[name]
+        if not function.then:
+            return function.body
+        end = len(function.body) - isinstance(function.body[-1], Return)
+        return *function.body[:end], *self.functions[function.then].body, *function.body[end:]
 
     @property
     def hash(self) -> int:
-        """32 bits that change with any operation, constant or type. The header has them as PREFIX_HASH."""
-        return int(hashlib.sha256(repr((self.interface, self.functions)).encode()).hexdigest()[:8], 16)
+        """The header's P_HASH. See `fingerprint`."""
+        from bitloop.program.fingerprint import fingerprint
+
+        return fingerprint(self)
+
+    @property
+    def sensor(self) -> Converter:
+        return self.interface.measurements[0].converter
+
+    @property
+    def actuator(self) -> Converter:
+        return self.interface.output.converter
+
+    @property
+    def gains(self) -> tuple[Setting, ...]:
+        return self.interface.gains
+
+    @property
+    def output_limits(self) -> tuple[Number, Number]:
+        return self.interface.output.limits

@@ -14,7 +14,7 @@ class Call:
 
 @dataclass(frozen=True)
 class Steps:
-    """A step for each (setpoint, measurement) in `inputs`, packed by `layout(interface.inputs)`.
+    """A step for each row of `inputs`, packed by `layout(interface.inputs)`.
 
     With `split`, each step is a call of `output` and then one of `update`.
     """

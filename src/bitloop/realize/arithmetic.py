@@ -10,46 +10,12 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from bitloop.program import ir
-from bitloop.program.converter import Converter
-from bitloop.program.interface import CType, Number
+from bitloop.program.interface import CType, Port
 from bitloop.program.program import Member
 from bitloop.realize.code import Code
-from bitloop.realize.scaling import limits
 
 MARGIN = 1 + Fraction(1, 256)
 """Room in each claimed bound for the rounding of coefficients and results."""
-
-
-@dataclass(frozen=True)
-class Port:
-    """The measurement or the output, as the C sees it."""
-
-    ctype: CType
-    converter: Converter
-    unit: str
-    counted: bool
-    """Whether the codes are a converter's own."""
-
-    @property
-    def step(self) -> Fraction:
-        return Fraction(self.converter.step if self.converter.coded else 1)
-
-    @property
-    def zero(self) -> Fraction:
-        """The value that stands for physical zero."""
-        return -Fraction(self.converter.offset) / self.step if self.converter.coded else Fraction(0)
-
-    @property
-    def limits(self) -> tuple[Number, Number]:
-        return limits(self.ctype, self.converter)
-
-    @property
-    def peak(self) -> Fraction:
-        return max(abs(Fraction(end)) for end in self.limits)
-
-    @property
-    def span(self) -> Fraction:
-        return Fraction(self.limits[1]) - Fraction(self.limits[0])
 
 
 @dataclass(frozen=True)
@@ -127,7 +93,9 @@ class Arithmetic(ABC):
         """Add a member that counts in the units of `port`."""
         var, scale = ir.Var(name, ctype, stored=True), Fraction(2) ** points[0]
         bound = peak if ctype.is_float else Fraction(math.ceil(peak * scale))
-        self.members[name] = Member(var, -bound, bound, note, float(port.step / scale), unit=port.unit)
+        self.members[name] = Member(
+            var, -bound, bound, note, float(Fraction(port.scale) / scale), unit=port.unit
+        )
         return Register(var, peak, *points)
 
     def flag(self, name: str, note: str, setting: int) -> ir.Var:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from bitloop.program import ir
-from bitloop.program.interface import CType, Field, Interface
+from bitloop.program.interface import CType, Field, Interface, Role, Setter
 from bitloop.program.program import Member, Program
 from bitloop.realize.arithmetic import Arithmetic, Register, Signal, Term, peak_of
 from bitloop.realize.code import without_unused
@@ -69,7 +69,7 @@ class _Assembler:
         gains = self.tuning.arguments
         if gains:
             functions.append(
-                self._function("tune", tuple(ir.Var(g.field.name, g.field.ctype) for g in gains), self._tune)
+                self._function("tune", tuple(ir.Var(g.name, g.ctype) for g in gains), self._tune)
             )
         if self.split:
             functions.append(self._function("output", inputs, self._output))
@@ -77,21 +77,11 @@ class _Assembler:
             functions.insert(0, self._function("prepare", (), self._prepare))
         members = self._members()
         state = tuple(Field(member.var.name, member.var.ctype) for member in members)
-        interface = Interface(
-            name, format, sensor.ctype, actuator.ctype, state, tuple(g.field for g in gains), self.split
-        )
+        ports = (replace(sensor, name="setpoint", role=Role.SETPOINT), sensor)
+        setters = (Setter("tune", gains),) if gains else ()
+        interface = Interface(name, format, ports, actuator, state, setters, self.split)
         by_name = {function.name: function for function in functions}
-        ellipses = tuple(self.ladder.ellipses)
-        return Program(
-            interface,
-            sensor.converter,
-            actuator.converter,
-            by_name,
-            members,
-            ellipses,
-            gains,
-            actuator.limits,
-        )
+        return Program(interface, by_name, members, tuple(self.ladder.ellipses))
 
     def _members(self) -> tuple[Member, ...]:
         """Widest first, which leaves no gaps in the struct."""

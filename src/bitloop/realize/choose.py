@@ -4,26 +4,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from bitloop.errors import DesignError
 from bitloop.lti import TransferFunction
-from bitloop.program.interface import CType
+from bitloop.program.interface import CType, Port
 from bitloop.program.program import Program
 from bitloop.proof.bounds import Proof, prove
 from bitloop.proof.linear import linearize
-from bitloop.realize.arithmetic import Arithmetic, Port
+from bitloop.realize.arithmetic import Arithmetic
 from bitloop.realize.assemble import assemble
 from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
 from bitloop.realize.plan import Plan, plan_linear, plan_pid
-from bitloop.realize.scaling import scaling
-from bitloop.simulate.fidelity import LimitCycle, distance, limit_cycle, tolerance, unpack
-from bitloop.simulate.ideal import ideal_loop
-from bitloop.simulate.loop import Loop
-from bitloop.simulate.reference import Reference
+from bitloop.realize.scaling import ports
+from bitloop.realize.trial import Trial
+from bitloop.simulate.fidelity import LimitCycle, tolerance
 from bitloop.simulate.scenarios import standard_scenarios
-from bitloop.simulate.stimulus import Floats, chunks, physical
 from bitloop.spec import Scenario
 from bitloop.synthesis import Design, LoopAnalysis, analyse
 from bitloop.synthesis.circle import Circle
@@ -127,13 +122,11 @@ class Realizer:
             return self._found[format]
         spec, plan = self.design.spec, self.plan
         try:
-            sides = (("measurement", spec.measurement), ("output", spec.output))
-            sensor, actuator = (
-                Port(*scaling(side, format, key), side.unit, side.counts is not None) for key, side in sides
-            )
+            inputs, actuator = ports(spec, format)
         except DesignError as error:
             raise DesignError(f"{spec.label}: {error}") from None
-        trial = _Trial(self, sensor, actuator)
+        sensor = inputs[1]
+        trial = Trial(self.design, self.standard_scenarios, inputs, actuator)
         tried: list[Realization] = []
         reasons: list[str] = []
         for label, arithmetic in _arithmetics(plan, sensor, actuator):
@@ -144,7 +137,8 @@ class Realizer:
                 continue
             if any(candidate.program == earlier.program for earlier in tried):
                 continue
-            candidate = trial.judge(candidate)
+            deviation, cycle = trial.run(candidate.program)
+            candidate = replace(candidate, deviation=deviation, limit_cycle=cycle)
             tried.append(candidate)
             if candidate.response_error > _GOOD[format]:
                 reasons.append(f"{label}: the frequency response is off by {candidate.response_error:.1e}")
@@ -218,39 +212,6 @@ def _arithmetics(plan: Plan, sensor: Port, actuator: Port) -> Iterator[tuple[str
             f"{word.bits}-bit sums, coefficients good to {precision} bits",
             Fixed(sensor, actuator, word, precision),
         )
-
-
-class _Trial:
-    """The standard scenarios behind one format's converters, with the ideal loop run only once."""
-
-    def __init__(self, realizer: Realizer, sensor: Port, actuator: Port) -> None:
-        design = self._design = realizer.design
-        self._converters = sensor.converter, actuator.converter
-        self._runs: list[tuple[Floats, Floats]] = []
-        for scenario in realizer.standard_scenarios if design.analysis.stable else ():
-            rows = np.concatenate(
-                list(chunks(scenario, design.sample_time, sensor.converter, sensor.ctype is CType.F32))
-            )
-            ideal = ideal_loop(design, *self._converters).advance(physical(rows, sensor.converter))[1]
-            self._runs.append((rows, ideal))
-
-    def judge(self, candidate: Realization) -> Realization:
-        if not self._runs:
-            return candidate
-        stepper, plant = Reference(candidate.program).stepper(), self._design.sampled_plant
-        quiet = replace(stepper, record=None)
-        deviation = max(
-            distance(Loop(quiet, plant, *self._converters).advance(rows)[1], ideal)[0]
-            for rows, ideal in self._runs
-        )
-        # The first scenario ends on a constant setpoint: stay there, and see what is left.
-        loop, rows = Loop(stepper, plant, *self._converters), self._runs[0][0]
-        loop.advance(rows)
-        records, outputs = loop.advance(np.tile(rows[-1], (len(rows), 1)))
-        efforts = unpack(candidate.program.interface.record, records)["output"].astype(np.float64)
-        efforts *= self._converters[1].step if self._converters[1].coded else 1
-        end = slice(len(rows) // 2, None)
-        return replace(candidate, deviation=deviation, limit_cycle=limit_cycle(outputs[end], efforts[end]))
 
 
 def _integrates(controller: TransferFunction) -> bool:

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from bitloop.errors import DesignError
 from bitloop.program import ir
-from bitloop.program.interface import CType, rounded
-from bitloop.realize.arithmetic import Arithmetic, Port, Register, Signal, Term, Tunable, peak_of
+from bitloop.program.interface import CType, Port, rounded
+from bitloop.realize.arithmetic import Arithmetic, Register, Signal, Term, Tunable, peak_of
 from bitloop.realize.scaling import exponent
 
 _REACH = 10

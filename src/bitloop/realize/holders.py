@@ -110,7 +110,7 @@ class IntegralHolder(Holder):
         port, increment = arithmetic.actuator, peak_of([gain])
         # Within the limits the integral is the output less the taps, and at a limit it gets no larger.
         peak = max(port.peak + peak_of(taps), bias_peak) + increment + 4 * arithmetic.half(0)
-        limit = integrator.limit / abs(port.step)
+        limit = integrator.limit / abs(Fraction(port.scale))
         reach = abs(bias) + limit
         if integrator.tracking_gain:  # where tracking balances the increment, it stops by itself
             reach = min(reach, (peak + increment / integrator.tracking_gain) * MARGIN)
@@ -201,7 +201,7 @@ class ObserverHolder(Holder):
         error: Signal,
     ) -> None:
         sensor, port = arithmetic.sensor, arithmetic.actuator
-        self._stages, self._ratio = stages, sensor.step / port.step
+        self._stages, self._ratio = stages, Fraction(sensor.scale) / Fraction(port.scale)
         effort = max(abs(Fraction(end) - port.zero) for end in port.limits)
         peaks = [
             _OBSERVER_ROOM * (s.error_gain * abs(self._ratio) * sensor.span + s.output_gain * effort)
@@ -297,7 +297,7 @@ class ObserverHolder(Holder):
 
 def _finest_error(arithmetic: Arithmetic) -> Fraction:
     """The least error that must move a float: so little that a converter's step integrates within 2%."""
-    step = abs(Fraction(arithmetic.sensor.converter.step) / arithmetic.sensor.step) / 64
+    step = abs(Fraction(arithmetic.sensor.converter.step) / Fraction(arithmetic.sensor.scale)) / 64
     return min(arithmetic.sensor.span * _FINEST, step or arithmetic.sensor.span)
 
 

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from bitloop.errors import DesignError
 from bitloop.program.converter import Converter
-from bitloop.program.interface import CType, Number, rounded
-from bitloop.spec import Signal
+from bitloop.program.interface import CType, Number, Port, Role, inward
+from bitloop.spec import Signal, Spec
 
 WORDS = {"q15": CType.I16, "q31": CType.I32, "f32": CType.F32, "f64": CType.F64}
 
@@ -19,10 +19,23 @@ def exponent(value: Fraction) -> int:
     return n + (abs(value) >= Fraction(2) ** n)
 
 
+def port(name: str, role: Role, signal: Signal, format: str, key: str) -> Port:
+    """The port for the spec's table `key`."""
+    ctype, converter = scaling(signal, format, key)
+    return Port(name, ctype, role, converter, signal.unit, signal.counts is not None)
+
+
+def ports(spec: Spec, format: str) -> tuple[tuple[Port, ...], Port]:
+    """The inputs and the output of `step`."""
+    setpoint = port("setpoint", Role.SETPOINT, spec.measurement, format, "measurement")
+    measurement = port("measurement", Role.MEASUREMENT, spec.measurement, format, "measurement")
+    return (setpoint, measurement), port("output", Role.OUTPUT, spec.output, format, "output")
+
+
 def scaling(signal: Signal, format: str, key: str) -> tuple[CType, Converter]:
     """The C type and the converter of the spec's table `key`."""
     ctype, (low, high) = WORDS[format], signal.range
-    if ctype.is_float and not (max(-low, high) < ctype.limits[1] and _inward(ctype, low, high)[0] < high):
+    if ctype.is_float and not (max(-low, high) < ctype.limits[1] and inward(ctype, low, high)[0] < high):
         raise DesignError(f"{key}.range does not fit {format}. Give it in other units.")
     if signal.counts is not None:
         first, last = sorted(signal.counts)
@@ -34,7 +47,7 @@ def scaling(signal: Signal, format: str, key: str) -> tuple[CType, Converter]:
         offset = low - step * signal.counts[0]
         return ctype, Converter(low, high, step, offset, float(first), float(last), not ctype.is_float)
     if ctype.is_float:
-        return ctype, Converter(*_inward(ctype, low, high), 0.0, 0.0, 0.0, 0.0, coded=False)
+        return ctype, Converter(*inward(ctype, low, high), 0.0, 0.0, 0.0, 0.0, coded=False)
     # Code 0 is physical zero, unless that would spend more than two bits on values outside the range.
     offset = 0.0 if max(-low, high) <= 2 * (high - low) else (low + high) / 2
     ends = Fraction(low) - Fraction(offset), Fraction(high) - Fraction(offset)
@@ -46,14 +59,5 @@ def scaling(signal: Signal, format: str, key: str) -> tuple[CType, Converter]:
 def limits(ctype: CType, converter: Converter) -> tuple[Number, Number]:
     """The least and the greatest value of the type within the signal's range."""
     if ctype.is_float:
-        return _inward(ctype, converter.low, converter.high)
+        return inward(ctype, converter.low, converter.high)
     return int(converter.first), int(converter.last)
-
-
-def _inward(ctype: CType, low: float, high: float) -> tuple[float, float]:
-    least, most = rounded(ctype, low), rounded(ctype, high)
-    if least < low:
-        least = rounded(ctype, least + abs(least) * 2**-24 * 1.000001)
-    if most > high:
-        most = rounded(ctype, most - abs(most) * 2**-24 * 1.000001)
-    return least, most

@@ -6,8 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from bitloop.program import ir
-from bitloop.program.interface import CType, Field
-from bitloop.program.program import GainArgument
+from bitloop.program.interface import CType, Setting
 from bitloop.proof.affine import Affine
 from bitloop.realize.arithmetic import MARGIN, Arithmetic, Register, Signal, Term, Tunable, peak_of
 from bitloop.realize.holders import Demand, IntegralHolder
@@ -18,7 +17,7 @@ from bitloop.realize.scaling import exponent
 class Tuning:
     def __init__(self, plan: Plan, arithmetic: Arithmetic) -> None:
         self._plan, self._arithmetic = plan, arithmetic
-        self.ratio = arithmetic.sensor.step / arithmetic.actuator.step
+        self.ratio = Fraction(arithmetic.sensor.scale) / Fraction(arithmetic.actuator.scale)
         """Turns a physical gain into one between the values of the C interface."""
         self._peaks = {name: max(abs(low), abs(high)) for name, low, high, _ in plan.tunable}
         self._initial = {name: initial for name, _, _, initial in plan.tunable}
@@ -153,7 +152,7 @@ class Tuning:
 
     def _held_arguments(self, refusal: Sequence[ir.Statement]) -> dict[str, Signal]:
         code = self._arithmetic.code
-        arguments = tuple(ir.Var(gain.field.name, gain.field.ctype) for gain in self.arguments)
+        arguments = tuple(ir.Var(gain.name, gain.ctype) for gain in self.arguments)
         if self._arithmetic.word.is_float:
             code.add(ir.If(ir.NotFinite(arguments), tuple(refusal)))
         values = {}
@@ -180,7 +179,7 @@ class Tuning:
     def _point(self, name: str) -> int:
         return 0 if self._arithmetic.word.is_float else 31 - exponent(self._peaks[name] * MARGIN)
 
-    def _argument(self, name: str, low: Fraction, high: Fraction, initial: Fraction) -> GainArgument:
+    def _argument(self, name: str, low: Fraction, high: Fraction, initial: Fraction) -> Setting:
         ctype, point = self._arithmetic.operand_type, self._point(name)
-        ends = (self._arithmetic.constant(value, point, ctype).value for value in (low, high, initial))
-        return GainArgument(Field(name, ctype), math.ldexp(1.0, -point), *ends)
+        least, most, first = (self._arithmetic.constant(v, point, ctype).value for v in (low, high, initial))
+        return Setting(name, ctype, least, most, first, math.ldexp(1.0, -point))

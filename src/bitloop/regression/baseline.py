@@ -9,8 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bitloop.errors import SpecError
-from bitloop.program.interface import CType, Interface
-from bitloop.program.interface import Field as Argument
+from bitloop.program.interface import CType, Interface, Setter, Setting, single_loop
 from bitloop.regression.rows import Row, parse
 from bitloop.spec import text
 from bitloop.spec.problem import Problem, printable
@@ -69,9 +68,12 @@ class Shape(_Record):
     split_step: bool = False
 
     def interface(self, format: str) -> Interface:
-        gains = tuple(Argument(gain.name, gain.ctype) for gain in self.gains)
+        gains = tuple(
+            Setting(gain.name, gain.ctype, *gain.ctype.limits, 0, gain.scale) for gain in self.gains
+        )
+        ports = single_loop(self.measurement.ctype, self.output.ctype)
         return Interface(
-            self.name, format, self.measurement.ctype, self.output.ctype, (), gains, self.split_step
+            self.name, format, *ports, (), (Setter("tune", gains),) if gains else (), self.split_step
         )
 
 

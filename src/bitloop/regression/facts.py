@@ -80,8 +80,8 @@ def entry_of(realization: Realization, folder: Path) -> Entry:
     shape = Shape(
         name=interface.name,
         measurement=_port("measurement", interface.input, program.sensor, spec.measurement.unit),
-        output=_port("output", interface.output, program.actuator, spec.output.unit),
-        gains=tuple(Port(name=g.field.name, ctype=g.field.ctype, scale=g.scale) for g in program.gains),
+        output=_port("output", interface.output.ctype, program.actuator, spec.output.unit),
+        gains=tuple(Port(name=g.name, ctype=g.ctype, scale=g.scale) for g in program.gains),
         split_step=interface.split,
     )
     figures = stored(computed(realization.analysis))

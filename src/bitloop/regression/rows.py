@@ -63,7 +63,10 @@ def spell(row: Row, interface: Interface) -> str:
     fields = _arguments(row.call, interface)
     words = [row.call, *(number(v, field.ctype) for v, field in zip(row.arguments, fields, strict=True))]
     if row.result is not None:
-        words += ["->", f"{row.result:08x}" if row.call == "repeat" else number(row.result, interface.output)]
+        words += [
+            "->",
+            f"{row.result:08x}" if row.call == "repeat" else number(row.result, interface.output.ctype),
+        ]
     return " ".join(words)
 
 
@@ -95,7 +98,7 @@ def _row(line: str, interface: Interface, before: list[Row]) -> Row:
     arguments = tuple(_value(word, field.ctype) for word, field in zip(words, fields, strict=True))
     layout(fields).pack(*arguments)
     if call != "repeat":
-        return Row(call, arguments, _value(right, interface.output) if call in _STEPS else None)
+        return Row(call, arguments, _value(right, interface.output.ctype) if call in _STEPS else None)
     count = int(arguments[0])
     if not all(arguments) or {row.call for row in before[-count:]} not in ({"step"}, {"split"}):
         raise ValueError

@@ -15,8 +15,7 @@ from bitloop.errors import RunError
 from bitloop.handwritten.adapter import ADAPTER
 from bitloop.handwritten.response import operating_point
 from bitloop.handwritten.rig import Rig
-from bitloop.program.interface import CType, Number, rounded
-from bitloop.program.program import GainArgument
+from bitloop.program.interface import CType, Number, Setting, rounded
 from bitloop.realize.scaling import limits
 from bitloop.regression.baseline import Vector
 from bitloop.regression.rows import Row, play, spell
@@ -24,7 +23,7 @@ from bitloop.regression.rows import Row, play, spell
 _LONG = 4096
 
 
-def record_vectors(rig: Rig, gains: tuple[GainArgument, ...] = ()) -> tuple[Vector, ...]:
+def record_vectors(rig: Rig, gains: tuple[Setting, ...] = ()) -> tuple[Vector, ...]:
     """The vectors with this C's outputs. Firmware gets only readings within the sensor's range."""
     interface, inputs = rig.runner.interface, _Inputs(rig)
     scripts = {
@@ -110,7 +109,10 @@ class _Inputs:
 
     def resume(self) -> Iterator[Row]:
         """Within the ranges and beyond them, each time from the state that the one before left."""
-        (low, high), (least, most) = _whole_range(self._interface.input), _whole_range(self._interface.output)
+        (low, high), (least, most) = (
+            _whole_range(self._interface.input),
+            _whole_range(self._interface.output.ctype),
+        )
         calls: list[tuple[Number, ...]] = [
             (self._near(bits), self._near(bits), self._output(share)) for bits, share in ((10, 0.3), (6, 0.8))
         ]
@@ -127,14 +129,14 @@ class _Inputs:
             yield from (Row("resume", arguments), Row("step", arguments[:2]))
             yield from self._held("step", (-1) ** index * 2**-8, 256)
 
-    def tune(self, gains: tuple[GainArgument, ...]) -> Iterator[Row]:
+    def tune(self, gains: tuple[Setting, ...]) -> Iterator[Row]:
         """Gains within their ranges and beyond, changed while there is an error for them to act on."""
 
-        def inside(gain: GainArgument) -> Number:
-            return _typed(gain.low + self._draw.random() * (gain.high - gain.low), gain.field.ctype)
+        def inside(gain: Setting) -> Number:
+            return _typed(gain.low + self._draw.random() * (gain.high - gain.low), gain.ctype)
 
         settings = [tuple(map(inside, gains)) for _ in range(3)]
-        settings += zip(*(_whole_range(gain.field.ctype) for gain in gains), strict=True)
+        settings += zip(*(_whole_range(gain.ctype) for gain in gains), strict=True)
         for place, bad in zip(range(len(gains)), self._bad, strict=False):
             settings.append((*settings[0][:place], bad, *settings[0][place + 1 :]))
         yield from (Row("tune", settings[1]), *self._held("step", 2**-7, 64))
@@ -169,8 +171,8 @@ class _Inputs:
         return _typed(self._rig.sensor.argument(physical), self._interface.input)
 
     def _output(self, share: float) -> Number:
-        low, high = limits(self._interface.output, self._rig.actuator)
-        return _typed(low + share * (high - low), self._interface.output)
+        low, high = limits(self._interface.output.ctype, self._rig.actuator)
+        return _typed(low + share * (high - low), self._interface.output.ctype)
 
 
 def _typed(value: Number, ctype: CType) -> Number:

@@ -28,6 +28,8 @@ class Stepper:
     single: bool = False
     """Whether the inputs are float32."""
     known: Mapping[str, object] = field(default_factory=dict)
+    procedures: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The statements of `resume` and of each setter. They read each argument from `v_` and its name."""
 
     @staticmethod
     def calling(step: Callable[[Number, Number], Number], interface: Interface) -> "Stepper":

@@ -52,10 +52,14 @@ class Reference:
 
     def stepper(self) -> Stepper:
         """The step, from the present state, for a closed loop to take in."""
-        interface = self.program.interface
-        state = dict(zip(self._names, self._state, strict=True))
-        lines = statements(self.program, "step")
-        return Stepper(lines, state, layout(interface.record), single=interface.input is CType.F32)
+        program, interface = self.program, self.program.interface
+        return Stepper(
+            statements(program, "step"),
+            dict(zip(self._names, self._state, strict=True)),
+            layout(interface.record),
+            single=interface.output.ctype is CType.F32,
+            procedures={name: statements(program, name) for name in interface.procedures if name != "init"},
+        )
 
     @property
     def _packed(self) -> str:
@@ -63,13 +67,14 @@ class Reference:
 
     @cached_property
     def _steps(self) -> Callable[..., Any]:
+        inputs = ", ".join(map(name, self.program.functions["step"].arguments))
         step = [
             *statements(self.program, "step"),
-            f"records.append(pack(v_setpoint, v_measurement, result, {self._packed}))",
+            f"records.append(pack({inputs}, result, {self._packed}))",
         ]
         body = [
             "records = []",
-            "for v_setpoint, v_measurement in inputs:",
+            f"for {inputs} in inputs:",
             *indent(step),
             f"return records, ({self._packed})",
         ]

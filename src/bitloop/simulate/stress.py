@@ -45,13 +45,13 @@ def stress(program: Program, seed: int = 0) -> list[Action]:
             steps(ends if k // hold % 2 else ends[::-1] for k in range(_RUN))
         steps([between(*ends, interface.input) for _ in ends] for _ in range(8 * _RUN))
     for setpoint, measurement, output in itertools.product(
-        (least, most), (least, most), _extremes(interface.output)
+        (least, most), (least, most), _extremes(interface.output.ctype)
     ):
         call("resume", setpoint, measurement, output)
         steps([(setpoint, measurement), (measurement, setpoint)] * 4)
     for bits in (2, 6, 10, 14):
         level = between(low, high, interface.input)
-        call("resume", level, level, between(*program.output_limits, interface.output))
+        call("resume", level, level, between(*program.output_limits, interface.output.ctype))
         wander(level, bits, 4 * _RUN)
     bad = (math.nan, math.inf, -math.inf) if interface.input.is_float else ()
     for value in bad:
@@ -59,8 +59,8 @@ def stress(program: Program, seed: int = 0) -> list[Action]:
         for arguments in ((value, low, 0.0), (low, value, 0.0), (low, low, value)):
             call("resume", *arguments)
     if program.gains:
-        corners = itertools.product(*(_extremes(gain.field.ctype) for gain in program.gains))
-        inside = ([between(g.low, g.high, g.field.ctype) for g in program.gains] for _ in range(8))
+        corners = itertools.product(*(_extremes(gain.ctype) for gain in program.gains))
+        inside = ([between(g.low, g.high, g.ctype) for g in program.gains] for _ in range(8))
         for gains in (*corners, *inside, *([value] * len(program.gains) for value in bad)):
             call("tune", *gains)
             steps([between(least, most, interface.input) for _ in range(2)] for _ in range(8))

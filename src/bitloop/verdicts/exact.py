@@ -35,7 +35,7 @@ def first_mismatch(
         offset = end
     words = [_word(realization, field, data[offset:end]) for data in (expected, actual)]
     hint = _hint(field.ctype, words[0].physical, words[1].physical)
-    inputs = realization.program.interface.record[:3]
+    inputs = realization.program.interface.ports
     variable = field.name if field in inputs else f"state.{field.name}"
     return Mismatch(where, start + position // size, variable, words[0], words[1], hint)
 

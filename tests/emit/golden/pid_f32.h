@@ -39,7 +39,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define PID_F32_HASH (0xebb0c0c7UL)
+#define PID_F32_HASH (0x13fee0d8UL)
 
 #define PID_F32_OUTPUT_MIN (-0.9f)
 #define PID_F32_OUTPUT_MAX (0.9f)

@@ -40,7 +40,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define PID_Q15_HASH (0x2eeae3abUL)
+#define PID_Q15_HASH (0x9a40b452UL)
 
 #define PID_Q15_OUTPUT_MIN (-29491)
 #define PID_Q15_OUTPUT_MAX (29491)

@@ -39,7 +39,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define PID_Q31_HASH (0x0798b86aUL)
+#define PID_Q31_HASH (0x63943569UL)
 
 #define PID_Q31_OUTPUT_MIN (-1932735283)
 #define PID_Q31_OUTPUT_MAX (1932735283)

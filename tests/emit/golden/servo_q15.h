@@ -44,7 +44,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define SERVO_Q15_HASH (0xacafe3edUL)
+#define SERVO_Q15_HASH (0x5cecaeeaUL)
 
 #define SERVO_Q15_OUTPUT_MIN (-32768)
 #define SERVO_Q15_OUTPUT_MAX (32767)

@@ -44,7 +44,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define SERVO_Q31_HASH (0x33a0e77cUL)
+#define SERVO_Q31_HASH (0x2ce00e65UL)
 
 #define SERVO_Q31_OUTPUT_MIN (-2147483647 - 1)
 #define SERVO_Q31_OUTPUT_MAX (2147483647)

@@ -32,7 +32,7 @@ def format_facts(realization: Realization) -> dict[str, Any]:
         "limit_cycle": realization.limit_cycle,
         "ports": [
             _port("setpoint, measurement", interface.input, program.sensor, spec.measurement.unit),
-            _port("output", interface.output, program.actuator, spec.output.unit),
+            _port("output", interface.output.ctype, program.actuator, spec.output.unit),
         ],
         "constants": list(constants.values()),
         "members": [_member(member) for member in program.members],
