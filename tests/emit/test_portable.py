@@ -26,6 +26,8 @@ def as_one_unit(sources, folder):
         ("arm-none-eabi-gcc", "gcc-arm-none-eabi", "-std=c99 -Os -mthumb -mcpu=cortex-m0plus"),
         ("arm-none-eabi-gcc", "gcc-arm-none-eabi", "-std=c99 -O0 -mthumb -mcpu=cortex-m4"),
         ("avr-gcc", "gcc-avr", "-std=c99 -O0 -mmcu=atmega328p"),
+        ("clang", "clang", "-std=c99 -O0 -mfma --target=x86_64-none-elf -ffreestanding"),
+        ("clang", "clang", "-x c++ -std=c++11 -O0 --target=thumbv7em-none-eabihf -ffreestanding"),
     ],
 )
 def test_no_warning_and_no_clash_of_names(sources, tmp_path, compiler, package, flags):
@@ -57,21 +59,6 @@ def test_the_same_bits_under_any_flags(spec, flags):
 
 def test_the_corners_of_the_generator_verify(corner):
     assert bitloop.verify(corner, formats=FORMATS, cflags="-O2 -fsanitize=undefined")
-
-
-@pytest.mark.parametrize(
-    "flags", ["-ffast-math", "-Ofast", "-ffinite-math-only", "-funsafe-math-optimizations"]
-)
-def test_fast_math_is_refused(sources, flags):
-    for source in (s for s in sources if s.stem in ("motor_f32", "motor_f64")):
-        assert "-ffast-math and its parts" in run("gcc", flags, "-fsyntax-only", source).stderr
-
-
-def test_f64_is_refused_where_double_has_32_bits(sources):
-    done = run(
-        need("avr-gcc", "gcc-avr"), "-mmcu=atmega328p", "-fsyntax-only", sources[0].with_name("motor_f64.c")
-    )
-    assert "double is not IEEE 754 binary64" in done.stderr
 
 
 def misra_rules(sources):

@@ -6,20 +6,39 @@
 #include <float.h>
 #include <stdbool.h>
 
-#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+/* Each operation must round exactly as it is written. Stop if the compiler says that it will not. */
+#if defined(__ARMCC_VERSION) && defined(__clang__) && defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
+#error "armclang assumes by default that no number is NaN: compile this file with -ffp-mode=full"
+#elif defined(__TI_STRICT_FP_MODE__) && !__TI_STRICT_FP_MODE__
+#error "relaxed floating point would change the results: compile this file with --fp_mode=strict --fp_reassoc=off"
+#elif defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__NO_SIGNED_ZEROS__) || \
+    defined(__ARM_FP_FAST) || defined(__FP_FAST) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "-ffast-math and its parts would change the results: compile this file without them"
-#endif
-#if defined(FLT_MANT_DIG) && (FLT_MANT_DIG != 24)
+#elif defined(FLT_MANT_DIG) && (FLT_MANT_DIG != 24)
 #error "float is not IEEE 754 binary32 here: use another format"
-#endif
-#if defined(FLT_EVAL_METHOD) && ((FLT_EVAL_METHOD == 2) || (FLT_EVAL_METHOD == 1) || (FLT_EVAL_METHOD < 0))
+#elif defined(FLT_EVAL_METHOD) && ((FLT_EVAL_METHOD == 2) || (FLT_EVAL_METHOD == 1))
 #error "this compiler keeps excess precision, which would change the results: on x86 use -msse2 -mfpmath=sse"
+#elif defined(FLT_EVAL_METHOD) && (FLT_EVAL_METHOD < 0) && !defined(__TI_COMPILER_VERSION__)
+#error "these flags leave the precision of floating point open: remove fast-math flags, and -mfpmath=both on x86"
 #endif
 
-/* A fused multiply-add rounds once where this code rounds twice. GCC ignores the standard pragma. */
-#if defined(__GNUC__) && !defined(__clang__)
+/* Do not reorder sums, and do not fuse a multiplication with an addition, which would round only once. */
+#if defined(__clang__) && (__clang_major__ >= 12)
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wignored-pragmas"
+#pragma float_control(precise, on, push)
+#pragma clang fp reassociate(off) contract(off)
+#if defined(__FMA__) || defined(__riscv_flen)
+#pragma clang fp exceptions(maytrap) /* the only setting that -ffp-contract=fast does not override */
+#endif
+#elif defined(_MSC_VER) && !defined(__clang__)
+#pragma float_control(precise, on, push)
+#pragma fp_contract(off)
+#elif defined(__TI_COMPILER_VERSION__) || defined(__XC16__) || defined(__SDCC)
+/* These compilers need no pragma. TI's compiler needs --fp_mode=strict --fp_reassoc=off. */
+#elif defined(__GNUC__) && !defined(__clang__) && !defined(__CC_ARM)
 #pragma GCC push_options
-#pragma GCC optimize("fp-contract=off")
+#pragma GCC optimize("fp-contract=off", "no-unsafe-math-optimizations")
 #else
 #pragma STDC FP_CONTRACT OFF
 #endif
@@ -181,7 +200,15 @@ void motor_f32_resume(motor_f32_state_t *s, float setpoint, float measurement, f
     s->last_output = level;
 }
 
-#if defined(__GNUC__) && !defined(__clang__)
+#if defined(__clang__) && (__clang_major__ >= 12)
+#pragma STDC FP_CONTRACT DEFAULT
+#pragma float_control(pop)
+#pragma clang diagnostic pop
+#elif defined(_MSC_VER) && !defined(__clang__)
+#pragma float_control(pop)
+#elif defined(__TI_COMPILER_VERSION__) || defined(__XC16__) || defined(__SDCC)
+/* Nothing to restore. */
+#elif defined(__GNUC__) && !defined(__clang__) && !defined(__CC_ARM)
 #pragma GCC pop_options
 #else
 #pragma STDC FP_CONTRACT DEFAULT
