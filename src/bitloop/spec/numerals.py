@@ -20,6 +20,12 @@ _WITH_MARK = {
 _GROUPING = {".": re.compile("[, '’_]"), ",": re.compile("[. '’_]")}
 
 
+def only_with(mark: str) -> re.Pattern[str]:
+    """Finds a line that is a number with this decimal mark, and is none with the other mark."""
+    other = _WITH_MARK["," if mark == "." else "."]
+    return re.compile(rf"^(?!{other.pattern}$){_WITH_MARK[mark].pattern}(?<!,)$", re.MULTILINE)
+
+
 def readings(text: str) -> dict[str, str]:
     """For each decimal mark under which `text` is a number, that number as Python writes it."""
     return {

@@ -1,20 +1,18 @@
 """A setpoint or a disturbance over time, read from a CSV file as spreadsheets and loggers save it."""
 
-import csv
-import io
 import re
-from collections import Counter
-from collections.abc import Iterator
+from array import array
 from decimal import Decimal
 from fractions import Fraction
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
-from bitloop.spec import limits, text
+from bitloop.spec import csvfile, limits
+from bitloop.spec.csvfile import TIME_HEADINGS, Column, Row
 from bitloop.spec.expression import NOT_FINITE
-from bitloop.spec.numerals import ambiguity, not_finite, readings
-from bitloop.spec.problem import Problem, listed, printable, shown
+from bitloop.spec.numerals import not_finite, readings
+from bitloop.spec.problem import Problem, listed, shown
 from bitloop.spec.units import TIME
 from bitloop.spec.values import folded, real
 
@@ -23,23 +21,13 @@ Points = tuple[tuple[float, float], ...]
 level = real(above=-limits.LARGEST_SIGNAL, below=limits.LARGEST_SIGNAL)
 """Reads one value of a setpoint or a disturbance."""
 
-_TIME_HEADINGS = ("time", "t", "elapsed", "elapsedtime", "zeit", "temps", "tiempo", "tempo", "tijd")
 _SERIES = ("setpoint", "disturbance")
-_PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
-_FAILED = re.compile(r"#\S*[!?]|#N/?[A-Z]|##+")
-"""What a spreadsheet shows for a cell that it could not compute or fit."""
 
 
 class Recorded(Points):
     """Points from a file, with the unit that their column's heading states."""
 
     unit = ""
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-    comment: bool
 
 
 class _Layout(NamedTuple):
@@ -60,17 +48,12 @@ def refuse_disorder(earlier: float, later: float) -> NoReturn:
 
 def read_csv(path: Path, key: str) -> Recorded:
     """The time column of a file, and the column for `key`."""
-    try:
-        return _series(text.read(path, limits.CSV_BYTES), key)
-    except Problem as problem:
-        line = f", line {problem.where[0]}" if problem.where else ""
-        raise Problem(f"{printable(str(path), 400)}{line}: {problem.text}") from None
+    with csvfile.located(path):
+        return _series(path, key)
 
 
-def _series(content: str, key: str) -> Recorded:
-    """Faults carry the number of their line as their place."""
-    delimiter = _delimiter(content)
-    rows = _rows(content, delimiter)
+def _series(path: Path, key: str) -> Recorded:
+    delimiter, rows = csvfile.split(csvfile.lines(path, limits.CSV_BYTES))
     above = []
     for row in rows:
         if not row.comment and _numbers_in(row) >= 2:
@@ -81,20 +64,22 @@ def _series(content: str, key: str) -> Recorded:
     else:
         raise _no_rows()
     layout = _layout(above, key)
-    lines: list[int] = []
-    cells: list[str] = []
-    for line, found, comment in chain([row], rows):
-        if comment or found == layout.header:
+    lines, times, values = array("q"), Column(), Column()
+    for line, cells, comment in chain([row], rows):
+        if comment or cells == layout.header:
             continue
-        _refuse_misfit(line, found, layout)
+        _refuse_misfit(line, cells, layout)
         lines.append(line)
-        cells += (found[layout.time], found[layout.value])
+        times.append(cells[layout.time])
+        values.append(cells[layout.value])
         if len(lines) > limits.POINTS:
             raise Problem(f"has more than the limit of {limits.POINTS} rows. Thin them out.")
-    numbers = _numerals(cells, lines, delimiter)
+    mark = csvfile.decimal_mark([times, values], lines, delimiter)
     points: list[tuple[float, float]] = []
     try:
-        for time, value in zip(numbers[::2], numbers[1::2], strict=True):
+        for time, value in zip(times.numerals(mark), values.numerals(mark), strict=True):
+            if time is None or value is None:
+                raise _not_a_number((times if time is None else values)[len(points)])
             point = _float(time, layout.seconds), _float(value, 1)
             if point[0] < 0:
                 raise Problem(f"the time {time} is negative. Start at 0 or later.")
@@ -108,13 +93,19 @@ def _series(content: str, key: str) -> Recorded:
     return series
 
 
+def _not_a_number(cell: str) -> Problem:
+    if cell.lower().lstrip("+-") in NOT_FINITE:
+        return not_finite(cell)
+    return Problem(f"{shown(cell)} is not a number. Mend it, or remove the row.")
+
+
 def _no_rows() -> Problem:
     return Problem(
         "has no row with a time and a value. Give two columns: the time in seconds, and the value."
     )
 
 
-def _not_data(row: _Row) -> Problem:
+def _not_data(row: Row) -> Problem:
     cells = ", ".join(map(shown, row.cells[:10]))
     return Problem(f"the row {cells} is not a time and a value. Mend it, or remove it.", row.line)
 
@@ -130,73 +121,28 @@ def _float(numeral: str, factor: Fraction | int) -> float:
     return top * factor.numerator / (bottom * factor.denominator)
 
 
-def _delimiter(content: str) -> str:
-    """What stands between the numbers of most rows. A comma comes late, since it may be a decimal comma."""
-    votes: Counter[str] = Counter()
-    for line in islice(io.StringIO(content), 1200):
-        if declared := re.fullmatch(r'"?sep=([,;\t|])"?\n', line, re.IGNORECASE):
-            return declared[1]
-        bare = re.sub('"[^"]*"', "0", line.strip())
-        for delimiter in "\t;|, ":
-            cells = [text.plain_signs(cell) for cell in bare.split(delimiter)]
-            if sum(bool(readings(cell)) for cell in cells) >= 2:
-                votes[delimiter] += 1
-                break
-    return max("\t;|, ", key=lambda delimiter: votes[delimiter]) if votes else ","
-
-
-def _rows(content: str, delimiter: str) -> Iterator[_Row]:
-    """The rows that are not blank, without their empty cells at the end."""
-    lines = (line.lstrip(" ") for line in io.StringIO(content))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for raw in reader:
-            cells = [text.plain_signs(cell) for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if reader.line_num > line and _swallowed_rows(cells, delimiter):
-                raise Problem("a quote opens here and runs on over other rows. Close it, or remove it.", line)
-            if cells and not cells[0].lower().startswith("sep="):
-                comment = cells[0].startswith(("#", "%")) and not (cells[1:] and _FAILED.fullmatch(cells[0]))
-                if comment:
-                    cells[0] = cells[0].lstrip("#% ")
-                    cells = cells[1:] if delimiter == " " and not cells[0] else cells
-                yield _Row(line, cells, comment)
-            line = reader.line_num + 1
-    except csv.Error:
-        raise Problem("cannot be split into cells. Check its quotes.", line) from None
-
-
-def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
-    return any(re.search(rf"\n[-+0-9.,]+{re.escape(delimiter)} *[-+0-9.]", cell) for cell in cells)
-
-
-def _numbers_in(row: _Row) -> int:
+def _numbers_in(row: Row) -> int:
     return sum(bool(readings(cell)) or cell.lower().lstrip("+-") in NOT_FINITE for cell in row.cells)
 
 
 def _heading(cell: str) -> tuple[str, str]:
     """The name and the unit in `time (ms)`, `time [ms]`, `time/ms`, `time in ms` or `time_ms`."""
-    bracketed = re.fullmatch(r"([^(\[]*)[(\[](.*)[)\]]", cell[:200], re.DOTALL)
-    if bracketed:
-        return folded(bracketed[1]), bracketed[2].strip()
-    for name in (*_TIME_HEADINGS, *_SERIES, "value"):
+    if bracketed := csvfile.name_and_unit(cell):
+        return folded(bracketed[0]), bracketed[1]
+    for name in (*TIME_HEADINGS, *_SERIES, "value"):
         if found := re.fullmatch(rf"{name}(?: in |[\s_/,]+)(\S+)", cell[:200], re.IGNORECASE):
             return (
-                (name, found[1])
-                if name not in _TIME_HEADINGS or TIME.factor(found[1])
-                else (folded(cell), "")
+                (name, found[1]) if name not in TIME_HEADINGS or TIME.factor(found[1]) else (folded(cell), "")
             )
     return folded(cell), ""
 
 
-def _layout(above: list[_Row], key: str) -> _Layout:
+def _layout(above: list[Row], key: str) -> _Layout:
     """Find the columns from the rows above the first row of numbers."""
     for position in reversed(range(len(above))):
         row = above[position]
         headings = [_heading(cell) for cell in row.cells]
-        if sum(map(bool, row.cells)) >= 2 and any(name in _TIME_HEADINGS for name, _ in headings):
+        if sum(map(bool, row.cells)) >= 2 and any(name in TIME_HEADINGS for name, _ in headings):
             return _headed(
                 row, headings, [below for below in above[position + 1 :] if not below.comment], key
             )
@@ -211,8 +157,8 @@ def _layout(above: list[_Row], key: str) -> _Layout:
     return _Layout()
 
 
-def _headed(header: _Row, headings: list[tuple[str, str]], between: list[_Row], key: str) -> _Layout:
-    times = [index for index, (name, _) in enumerate(headings) if name in _TIME_HEADINGS]
+def _headed(header: Row, headings: list[tuple[str, str]], between: list[Row], key: str) -> _Layout:
+    times = [index for index, (name, _) in enumerate(headings) if name in TIME_HEADINGS]
     others = [index for index, (name, _) in enumerate(headings) if name and index not in times]
     named = [index for index in others if headings[index][0] == key]
     values = named or [index for index in others if headings[index][0] == "value"]
@@ -250,32 +196,3 @@ def _refuse_misfit(line: int, cells: list[str], layout: _Layout) -> None:
         )
     if max(layout.time, layout.value) >= len(cells) or not (cells[layout.time] and cells[layout.value]):
         raise Problem("lacks a time or a value. Fill it in, or remove the row.", line)
-
-
-def _numerals(cells: list[str], lines: list[int], delimiter: str) -> list[str]:
-    """The cells as Python writes numbers. The cells that can be read one way only settle the decimal mark."""
-    if delimiter != ";" and all(map(_PLAIN.fullmatch, cells)):
-        return cells
-    witnesses: dict[str, int] = {}
-    doubtful = None
-    for index, cell in enumerate(cells):
-        found = readings(cell) if len(cell) <= limits.DECADES else {}
-        if not found:
-            if cell.lower().lstrip("+-") in NOT_FINITE:
-                raise Problem(not_finite(cell).text, lines[index // 2])
-            raise Problem(f"{shown(cell)} is not a number. Mend it, or remove the row.", lines[index // 2])
-        if len(found) == 1:
-            witnesses.setdefault(next(iter(found)), index)
-        elif doubtful is None and found["."] != found[","] and ("," in cell or delimiter == ";"):
-            doubtful = index
-    if len(witnesses) == 2:
-        first, second = sorted(witnesses.values())
-        raise Problem(
-            f"{shown(cells[second])} has another decimal mark than {shown(cells[first])} in line "
-            f"{lines[first // 2]}. Use decimal points throughout, or decimal commas.",
-            lines[second // 2],
-        )
-    if not witnesses and doubtful is not None:
-        raise Problem(ambiguity(cells[doubtful]).text, lines[doubtful // 2])
-    mark = next(iter(witnesses), ".")
-    return [readings(cell)[mark] for cell in cells]

@@ -2,8 +2,10 @@
 
 import codecs
 import errno
+import os
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 from bitloop.spec.problem import Problem
@@ -20,30 +22,33 @@ _SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 _AS_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys(
     (*range(0x2010, 0x2015), 0x2212, 0xFE63), ord("-")
 )
-_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_CHUNK_BYTES = 2**20
+_UNDECODED = re.compile("[\udc80-\udcff]+")
 _ABSENT = "there is no such file. Check the name and the folder."
 _FENCE = re.compile("^```[a-z]* *$", re.MULTILINE)
 
 
 def read(path: Path, most_bytes: int) -> str:
     """The file's text, with plain spaces and line feeds, and without the fences of a Markdown block."""
-    try:
-        with path.open("rb") as stream:
-            data = stream.read(most_bytes + 1)
-    except OSError as error:
-        if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG):
-            raise Problem(f"cannot be read: {error.strerror}. Give a file that you may read.") from None
-        raise Problem(_ABSENT) from None
-    except ValueError:  # a name that no file can have
-        raise Problem(_ABSENT) from None
-    if len(data) > most_bytes:
-        raise Problem(
-            f"is larger than the limit of {most_bytes // 10**6} MB. Check that it is the right file."
-        )
-    text = _decode(data).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if "\0" in text:
-        raise Problem("is not a text file. Save it as plain text in UTF-8 (from a spreadsheet: as CSV).")
-    return _FENCE.sub("", plain_spaces(text))
+    return "".join(blocks(path, most_bytes))
+
+
+def blocks(path: Path, most_bytes: int) -> Iterator[str]:
+    """The same text in blocks of whole lines, so that a large file is never in memory at once."""
+    rest, line = "", 1
+    for decoded, last in _decoded(_chunks(path, most_bytes)):
+        text = rest + decoded
+        # A carriage return at the end waits for the line feed that may follow it.
+        end = len(text) if last else max(text.rfind("\n"), text.rstrip("\r").rfind("\r")) + 1
+        text, rest = text[:end], text[end:]
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if not text.isascii() and (stray := _UNDECODED.search(text)):
+            raise _undecodable(line + text.count("\n", 0, stray.start()))
+        if "\0" in text:
+            raise Problem("is not a text file. Save it as plain text in UTF-8 (from a spreadsheet: as CSV).")
+        line += text.count("\n")
+        text = plain_spaces(text.rstrip("\x1a") if last else text)
+        yield _FENCE.sub("", text) if "```" in text else text
 
 
 def plain_spaces(text: str) -> str:
@@ -58,22 +63,52 @@ def plain_signs(text: str) -> str:
     return (text if text.isascii() else plain_spaces(text).translate(_AS_ASCII)).strip()
 
 
-def _decode(data: bytes) -> str:
-    wide = _wide_encoding(data)
-    if wide:
+def _chunks(path: Path, most_bytes: int) -> Iterator[bytes]:
+    try:
+        stream = path.open("rb")
+    except OSError as error:
+        absent = error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG)
+        raise (Problem(_ABSENT) if absent else _unreadable(error)) from None
+    except ValueError:  # a name that no file can have
+        raise Problem(_ABSENT) from None
+    with stream:
+        size = 0
         try:
-            return data.decode(wide)
+            while chunk := stream.read(_CHUNK_BYTES):
+                size += len(chunk)
+                if max(size, os.fstat(stream.fileno()).st_size) > most_bytes:
+                    raise Problem(
+                        f"is larger than the limit of {most_bytes // 10**6} MB. "
+                        "Check that it is the right file."
+                    )
+                yield chunk
+        except OSError as error:
+            raise _unreadable(error) from None
+
+
+def _unreadable(error: OSError) -> Problem:
+    return Problem(f"cannot be read: {error.strerror}. Give a file that you may read.")
+
+
+def _decoded(chunks: Iterator[bytes]) -> Iterator[tuple[str, bool]]:
+    """The text of each chunk, and whether it is the last. What cannot be decoded becomes a surrogate."""
+    chunk = next(chunks, b"")
+    wide = _wide_encoding(chunk)
+    decoder = codecs.getincrementaldecoder(wide or "utf-8")("strict" if wide else "surrogateescape")
+    while chunk:
+        following = next(chunks, b"")
+        try:
+            text = decoder.decode(chunk, final=not following)
         except UnicodeDecodeError as error:
-            raise _undecodable(data[: error.start].decode(wide, "replace")) from None
+            yield error.object[: error.start].decode(error.encoding, "replace") + "\udc81", True
+            return
+        yield (text if text.isascii() else _UNDECODED.sub(_windows_1252, text)), not following
+        chunk = following
 
-    # Bytes that are not UTF-8 are Windows-1252, also in a file that two editors have written to.
-    def legacy(stray: re.Match[str]) -> str:
-        try:
-            return stray[0].encode("utf-8", "surrogateescape").decode("cp1252")
-        except UnicodeDecodeError:
-            raise _undecodable(stray.string[: stray.start()]) from None
 
-    return _STRAY_BYTES.sub(legacy, data.decode("utf-8", "surrogateescape"))
+def _windows_1252(stray: re.Match[str]) -> str:
+    """Bytes that are not UTF-8 are Windows-1252, also in a file that two editors have written to."""
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "surrogateescape")
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -86,8 +121,7 @@ def _wide_encoding(data: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
 
 
-def _undecodable(before: str) -> Problem:
-    line = before.count("\n") + 1
+def _undecodable(line: int) -> Problem:
     return Problem(
         f"line {line} is not text in UTF-8, UTF-16 or Windows-1252. "
         "Save the file as plain text in UTF-8 (from a spreadsheet: as CSV)."
