@@ -3,15 +3,24 @@ import re
 from support.manual import blocks
 from support.tools import ROOT
 
-from bitloop.spec import Compensator, Deadbeat, Pid, Plant, Require, Scenario, Signal, Spec, load
+from bitloop.spec import Plant, Require, Scenario, Signal, Spec, load
+from bitloop.spec.controllers import FAMILIES
+from bitloop.spec.system import System
 
 PAGE = (ROOT / "docs/spec.md").read_text(encoding="utf-8")
 
 
 def test_every_key_is_on_the_page():
-    tables = (Spec, Plant, Pid, Compensator, Deadbeat, Signal, Scenario, Require)
+    tables = (Spec, Plant, Signal, Scenario, Require)
     keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
     assert {key for key in keys if not re.search(rf"`[\[a-z.]*\b{key}\b", PAGE)} == {"source"}
+
+
+def test_every_controller_key_is_on_its_page():
+    page = (ROOT / "docs/controllers.md").read_text(encoding="utf-8")
+    keys = {key for table in FAMILIES.values() for key in table.model_fields} - set(System.model_fields)
+    assert [key for key in keys if not re.search(rf"`[\[a-z.]*\b{key}\b", page)] == []
+    assert [kind for kind in FAMILIES if f'"{kind}"' not in page] == []
 
 
 def test_the_examples_work(tmp_path):

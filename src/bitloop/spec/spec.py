@@ -1,17 +1,15 @@
 """A whole spec, and the checks that need more than one of its tables."""
 
-import math
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, PlainValidator
 
 from bitloop.lti import Model
-from bitloop.lti.values import same_period
 from bitloop.spec import canonical, limits, naming, timing
-from bitloop.spec.controllers import Compensator, Controller, Pid, controller_table
+from bitloop.spec.controllers import Controller, controller_table
 from bitloop.spec.lists import each, vector
 from bitloop.spec.parameters import Parameter, parameter_table
 from bitloop.spec.plant import Plant
@@ -20,15 +18,12 @@ from bitloop.spec.require import Require
 from bitloop.spec.scenario import Scenario
 from bitloop.spec.series import Recorded
 from bitloop.spec.signal import Signal
-from bitloop.spec.system import System
 from bitloop.spec.table import FrozenMap, Table, as_mapping
 from bitloop.spec.units import same_unit
 from bitloop.spec.values import choice, flag, number
 
 Format = Literal["q15", "q31", "f32", "f64"]
 FORMATS: tuple[Format, ...] = get_args(Format)
-
-S = TypeVar("S", bound=System)
 
 _EXAMPLES = {
     "plant": Plant.example,
@@ -167,7 +162,7 @@ class Spec(Table):
             raise Problem("contradicts sample_time. Keep one of the two.", "sample_rate")
         period = self.period
         with under("plant"):
-            self._fill(plant=self._timed(self.plant))
+            self._fill(plant=self.plant.with_sample_time(period))
             self.plant.model_at(self.nominal(), period)
         used = self.plant.used_names()
         for name, parameter in self.parameters.items():
@@ -178,39 +173,10 @@ class Spec(Table):
                     name,
                 )
         with under("controller"):
-            self._check_controller()
+            self._fill(controller=self.controller.at_period(period))
         for index, scenario in enumerate(self.scenarios):
             with under("scenario", index):
                 self._check_scenario(scenario)
-
-    def _timed(self, system: S) -> S:
-        """The system with this spec's sample time, if it is in z."""
-        if system.domain == "s":
-            return system
-        if system.sample_time is not None and not same_period(system.sample_time, self.period):
-            raise Problem(
-                f"the model is sampled every {shown(system.sample_time)} s, and the loop every "
-                f"{shown(self.period)} s. Make them equal, or give a model in s."
-            )
-        return system.model_copy(update={"sample_time": self.period})
-
-    def _check_controller(self) -> None:
-        if isinstance(self.controller, Compensator):
-            self._fill(controller=self._timed(self.controller))
-        nyquist = math.pi / self.sample_time
-        for key in ("prewarp", "crossover"):
-            frequency = getattr(self.controller, key, None)
-            if frequency is not None and frequency >= nyquist * (1 - 1e-15):
-                raise Problem(
-                    f"{frequency:.6g} rad/s is not below the Nyquist frequency of {nyquist:.6g} rad/s. "
-                    "Lower it, or sample faster.",
-                    key,
-                )
-        if (
-            isinstance(self.controller, Pid)
-            and (self.controller.tracking_time or math.inf) < self.sample_time
-        ):
-            raise Problem(f"is shorter than a sample. Give {shown(self.period)} s or more.", "tracking_time")
 
     def _check_scenario(self, scenario: Scenario) -> None:
         length = scenario.length(self.period)

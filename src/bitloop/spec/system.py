@@ -8,6 +8,7 @@ from pydantic import PlainValidator
 
 from bitloop.lti import Model, StateSpace, TransferFunction, ZerosPolesGain, as_model
 from bitloop.lti.polynomial import trim
+from bitloop.lti.values import same_period
 from bitloop.spec import entries, timing
 from bitloop.spec.entries import Matrix, Root, worked_out
 from bitloop.spec.expression import names, parse
@@ -85,6 +86,17 @@ class System(Table):
         if model.sample_time is not None:
             keys |= {"domain": "z", "sample_time": model.exact_sample_time}
         return keys | ({"delay": model.exact_delay} if model.delay else {})
+
+    def with_sample_time(self, period: Fraction) -> Self:
+        """This model with the loop's sample time, if it is in z."""
+        if self.domain == "s":
+            return self
+        if self.sample_time is not None and not same_period(self.sample_time, period):
+            raise Problem(
+                f"the model is sampled every {shown(self.sample_time)} s, and the loop every "
+                f"{shown(period)} s. Make them equal, or give a model in s."
+            )
+        return self.model_copy(update={"sample_time": period})
 
     def formulas(self) -> Iterator[tuple[str, str]]:
         """Each key with each expression that stands under it."""

@@ -2,81 +2,61 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from bitloop.errors import DesignError, SpecError
-from bitloop.lti import TransferFunction, analyse, as_transfer_function
-from bitloop.lti.discretization import discretize_quietly
-from bitloop.lti.polynomial import ZERO
-from bitloop.lti.values import exact
-from bitloop.spec import Compensator, Pid, Spec
+from bitloop.lti import analyse
+from bitloop.spec import Spec
 from bitloop.synthesis import cautions
-from bitloop.synthesis.deadbeat import solve_deadbeat
-from bitloop.synthesis.effort import deadbeat_facts
-from bitloop.synthesis.law import Law, LinearLaw, PidLaw
-from bitloop.synthesis.pid import pid_law, pid_paths
+from bitloop.synthesis.families import DESIGNERS
+from bitloop.synthesis.family import Keys, Request, Retry
 from bitloop.synthesis.plant import sample_plant
 from bitloop.synthesis.result import Design
-from bitloop.synthesis.tuning import tuned
 
 
 def design(spec: Spec) -> Design:
     """Sample the plant and design the controller. An unstable loop gives a warning, not an error."""
+    return _design(spec, _Retry(spec))
+
+
+def _design(spec: Spec, retry: Retry) -> Design:
     model, keys = spec.plant_model(), spec.controller
     with _blame(spec, "plant"):
         plant, sampled_plant = sample_plant(model, spec.period, spec.compute_delay)
-    law: Law
-    facts = None
+    request = Request(spec, plant, retry)
     with _blame(spec, "controller"):
-        if isinstance(keys, Pid):
-            law = _pid(spec, keys, plant)
-            controller, setpoint_path = pid_paths(law)
-            warnings = list(cautions.about_pid(law, plant))
-        elif isinstance(keys, Compensator):
-            controller, warnings = _compensator(spec, keys)
-            law, setpoint_path = LinearLaw(controller, deadbeat=False), controller
-        else:
-            ramp = keys.input == "ramp"
-            solution = solve_deadbeat(plant, keys.variant == "ripple_free", ramp, keys.extra_samples)
-            controller = setpoint_path = solution.controller
-            law, facts = LinearLaw(controller, deadbeat=True), deadbeat_facts(spec, solution, ramp)
-            warnings = list(cautions.about_deadbeat(spec, keys, facts, controller))
-    analysis = analyse(plant, controller, setpoint_path)
+        designer = next(function for table, function in DESIGNERS.items() if isinstance(keys, table))
+        controller = designer(keys, request)
+    analysis = analyse(plant, controller.feedback, controller.setpoint_path)
     return Design(
         spec=spec,
         sample_time=spec.period,
         plant=plant,
         sampled_plant=sampled_plant,
-        law=law,
-        controller=controller,
-        setpoint_path=setpoint_path,
+        law=controller.law,
+        controller=controller.feedback,
+        setpoint_path=controller.setpoint_path,
         analysis=analysis,
-        warnings=(*warnings, *cautions.about_loop(spec, analysis)),
-        deadbeat=facts,
+        warnings=(*controller.warnings, *cautions.about_loop(request, analysis)),
+        deadbeat=controller.deadbeat,
     )
 
 
-def _pid(spec: Spec, keys: Pid, plant: TransferFunction) -> PidLaw:
-    law = pid_law(keys, spec.period)
-    if keys.crossover is None:
-        return law
-    law = tuned(
-        law, plant, keys.terms, exact(keys.crossover, "crossover"), exact(keys.phase_margin, "phase_margin")
-    )
-    for name, (low, high) in law.tunable.items():
-        if not low <= (gain := getattr(law, name)) <= high:
-            raise DesignError(
-                f"crossover and phase_margin give {name} = {float(gain):.6g}, "
-                f"which tunable.{name} leaves out. Widen it"
-            )
-    return law
+@dataclass(frozen=True)
+class _Retry:
+    """Designs a changed copy of a spec. The copy has no spec here, so it tries no fixes of its own."""
 
+    spec: Spec | None
 
-def _compensator(spec: Spec, keys: Compensator) -> tuple[TransferFunction, list[str]]:
-    model = as_transfer_function(keys.model())
-    if model.exact_num == ZERO:
-        raise DesignError("it is zero, so it controls nothing: check the numerator")
-    sampled, warning = discretize_quietly(model, spec.period, keys.method, keys.prewarp)
-    return as_transfer_function(sampled), [f"controller: {warning}"] if warning else []
+    def __call__(self, controller: Keys | None = None, **spec_keys: object) -> Design | None:
+        if self.spec is None:
+            return None
+        try:
+            keys = self.spec.controller.replace(**controller) if controller else self.spec.controller
+            found = _design(self.spec.replace(controller=keys, scenario=None, **spec_keys), _Retry(None))
+        except (SpecError, DesignError):
+            return None
+        return found if found.analysis.stable else None
 
 
 @contextmanager

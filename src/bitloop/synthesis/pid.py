@@ -13,11 +13,17 @@ from bitloop.synthesis.law import PidLaw
 
 
 def pid_law(pid: Pid, period: Fraction) -> PidLaw:
-    """The law with the gains that the keys give: all zero if they are to come from `crossover`."""
+    """The law with the gains that the keys give: all zero if they are to come from targets."""
     kp, ki, kd, ti, td = (exact(getattr(pid, key) or 0, key) for key in ("kp", "ki", "kd", "ti", "td"))
     tunable = {gain: (exact(low, gain), exact(high, gain)) for gain, (low, high) in pid.tunable.items()}
-    has_derivative = bool(kd or td or "kd" in tunable or (pid.crossover and "d" in pid.terms))
-    gain, pole = _derivative(pid, period) if has_derivative else (1 / period, Fraction(0))
+    chosen_later = pid.peak_sensitivity and not pid.filter_time
+    has_derivative = bool(kd or td or "kd" in tunable or (pid.has_targets and "d" in pid.terms))
+    filter_time = period if chosen_later and has_derivative else exact(pid.filter_time, "filter_time")
+    gain, pole = (
+        derivative_filter(pid.derivative, filter_time, period)
+        if has_derivative
+        else (1 / period, Fraction(0))
+    )
     tracking = period / exact(pid.tracking_time, "tracking_time") if pid.tracking_time else Fraction(0)
     return PidLaw(
         sample_time=period,
@@ -57,19 +63,14 @@ def pid_paths(law: PidLaw) -> tuple[TransferFunction, TransferFunction]:
     return path(1, 1), path(law.setpoint_weight, law.derivative_weight)
 
 
-def _derivative(pid: Pid, period: Fraction) -> tuple[Fraction, Fraction]:
+def derivative_filter(rule: str, filter_time: Fraction, period: Fraction) -> tuple[Fraction, Fraction]:
     """The gain and the pole of s / (filter_time s + 1) in z."""
-    share = IMPLICIT_SHARE[pid.derivative]
-    span = exact(pid.filter_time, "filter_time") + share * period
+    span = filter_time + IMPLICIT_SHARE[rule] * period
     if 2 * span <= period:
         fault = (
             "needs the next sample"
             if not span
             else f"has a pole at z = {float(1 - period / span):g}, and rings without end"
         )
-        raise DesignError(
-            f"with filter_time = {pid.filter_time:g}, the {pid.derivative} derivative {fault}. "
-            f"Set filter_time to {float((1 - share) * period):g} s or more, "
-            'or use derivative = "backward_euler"'
-        )
+        raise DesignError(f"with filter_time = {float(filter_time):g}, the {rule} derivative {fault}")
     return 1 / span, 1 - period / span

@@ -1,0 +1,39 @@
+"""The `[controller]` table. Each family has one module here, and one entry in `FAMILIES`."""
+
+from bitloop.spec.controllers.deadbeat import Deadbeat
+from bitloop.spec.controllers.pid import Pid
+from bitloop.spec.controllers.transfer_function import Compensator
+from bitloop.spec.problem import Problem, listed, shown, under
+from bitloop.spec.system import is_model
+from bitloop.spec.table import as_mapping
+from bitloop.spec.values import choice, folded
+
+__all__ = ["FAMILIES", "Compensator", "Controller", "Deadbeat", "Pid", "controller_table"]
+
+Controller = Pid | Compensator | Deadbeat
+
+FAMILIES: dict[str, type[Controller]] = {"pid": Pid, "transfer_function": Compensator, "deadbeat": Deadbeat}
+"""The table for each value of `type`."""
+
+
+def controller_table(value: object) -> Controller:
+    """The controller that a table's `type` names."""
+    if isinstance(value, Controller):
+        return value
+    if is_model(value):
+        return Compensator(value)
+    keys = as_mapping(value, 'type = "pid"')
+    kinds = [kind for key, kind in keys.items() if folded(str(key)) == "type"]
+    with under("type"):
+        if not kinds:
+            raise Problem(f"is missing. Add type = {listed(map(shown, FAMILIES))}.")
+        kind = choice(list(FAMILIES))(kinds[0])
+    for key in keys:
+        owners = [
+            name for name, family in FAMILIES.items() if folded(str(key)) in map(folded, family.model_fields)
+        ]
+        if owners and kind not in owners and folded(str(key)) != "sampletime":
+            raise Problem(
+                f'is a key of type = "{owners[0]}", not of "{kind}". Remove it, or change type.', str(key)
+            )
+    return FAMILIES[kind].of(keys)

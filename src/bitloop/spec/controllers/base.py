@@ -1,0 +1,40 @@
+"""What the tables of all controller families share."""
+
+import math
+from fractions import Fraction
+from typing import Self, get_args
+
+from pydantic import PlainValidator
+
+from bitloop.spec.problem import Problem
+from bitloop.spec.table import Table
+from bitloop.spec.units import ANGLE, FREQUENCY
+from bitloop.spec.values import choice, real
+
+NUMBER = PlainValidator(real())
+POSITIVE_FREQUENCY = PlainValidator(real(FREQUENCY, above=0))
+PHASE_MARGIN = PlainValidator(real(ANGLE, above=0, below=180))
+
+
+def one_of(words: object) -> PlainValidator:
+    """A validator for the words of a `Literal`."""
+    return PlainValidator(choice(get_args(words)))
+
+
+class ControllerTable(Table):
+    """The base of every `[controller]` table. A key that all families take belongs here."""
+
+    def at_period(self, period: Fraction) -> Self:
+        """This table in a loop with this sample time. Raises `Problem` if a key does not suit it."""
+        return self
+
+
+def check_below_nyquist(frequency: float | None, period: Fraction, *key: str | int) -> None:
+    """Refuse a frequency, in rad/s, that the samples cannot show."""
+    nyquist = math.pi / float(period)
+    if frequency is not None and frequency >= nyquist * (1 - 1e-15):
+        raise Problem(
+            f"{frequency:.6g} rad/s is not below the Nyquist frequency of {nyquist:.6g} rad/s. "
+            "Lower it, or sample faster.",
+            *key,
+        )

@@ -1,0 +1,54 @@
+"""What a controller family is given, and what it gives back."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from bitloop.lti import TransferFunction
+from bitloop.spec import Spec
+from bitloop.spec.problem import shown
+from bitloop.synthesis.effort import DeadbeatFacts
+from bitloop.synthesis.law import Law
+
+if TYPE_CHECKING:
+    from bitloop.synthesis.result import Design
+
+Keys = Mapping[str, object]
+
+
+class Retry(Protocol):
+    """Tries a fix before a message advises it."""
+
+    def __call__(self, controller: Keys | None = None, **spec_keys: object) -> "Design | None":
+        """The design with these keys changed, if it exists and its loop is stable."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The input of a family's `design` function, beside its own keys."""
+
+    spec: Spec
+    plant: TransferFunction
+    """The plant as the controller sees it, in z: everything from its output to its feedback input."""
+    retry: Retry
+
+    def stable_fixes(self, fixes: Iterable[Keys]) -> str:
+        """Those changes of the controller's keys that give a stable loop, as text. Empty if none does."""
+        return ", or ".join(written(fix) for fix in fixes if self.retry(fix))
+
+
+@dataclass(frozen=True)
+class SampledController:
+    """The result of a family's `design` function."""
+
+    law: Law
+    feedback: TransferFunction
+    """Measurement to minus output."""
+    setpoint_path: TransferFunction
+    warnings: tuple[str, ...] = ()
+    deadbeat: DeadbeatFacts | None = None
+
+
+def written(keys: Keys) -> str:
+    """Keys as a spec has them."""
+    return " and ".join(f"{key} = {shown(value)}" for key, value in keys.items())
