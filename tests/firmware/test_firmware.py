@@ -101,7 +101,7 @@ def test_hil_passes_over_the_emulated_uart(example):
     short = [example.spec.scenarios[0].replace(duration=None, samples=150, setpoint=1.0, disturbance=0)]
     with example.started("run-hil") as emulator:
         port = re.search(r"/dev/\S+", emulator.stdout.readline().decode())[0]
-        verification = bitloop.hil(example.spec.replace(scenarios=short), port, timeout=60)
+        verification = bitloop.hil(example.spec.replace(scenarios=short), port, timeout=60, boot_time=0)
     assert verification.passed, verification.results[0].failures
     assert (verification.runs[0].format, verification.results[0].samples) == (FORMATS[example.name], 150)
 

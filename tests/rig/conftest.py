@@ -9,17 +9,19 @@ from bitloop.rig import link
 
 
 @pytest.fixture(scope="session")
-def kit(tmp_path_factory):
+def exported(tmp_path_factory):
     """The export of the test spec, in all formats. No test may change it."""
-    folder = tmp_path_factory.mktemp("kit")
+    folder = tmp_path_factory.mktemp("exported")
     bitloop.export(SPEC, folder)
     return folder
 
 
 @pytest.fixture(scope="session")
-def firmware(kit, tmp_path_factory):
+def firmware(exported, tmp_path_factory):
     """Gives the device of a format, just reset."""
-    built = functools.cache(lambda format: Firmware(kit, f"loop_{format}", tmp_path_factory.mktemp("device")))
+    built = functools.cache(
+        lambda format: Firmware(exported, f"loop_{format}", tmp_path_factory.mktemp("device"))
+    )
 
     def fresh(format="q15"):
         built(format).reset()

@@ -4,6 +4,7 @@ import ctypes
 import os
 import random
 import shutil
+import subprocess
 import threading
 from collections import Counter
 from contextlib import contextmanager, suppress
@@ -29,6 +30,17 @@ def edited(folder, into, name, old, new):
     return into
 
 
+def selftest(folder, prefix, scratch, *flags):
+    """What the self-test returns on this machine."""
+    (scratch / "main.c").write_text(
+        f'#include <stdio.h>\n#include "{prefix}_selftest.h"\n'
+        f'int main(void) {{ printf("%ld", (long){prefix}_selftest()); }}\n'
+    )
+    sources = scratch / "main.c", f"{prefix}.c", f"{prefix}_selftest.c"
+    compile_c(folder, "-I.", *flags, *sources, "-o", scratch / "selftest")
+    return int(subprocess.check_output(scratch / "selftest"))
+
+
 def build_device(folder, prefix, output, *flags):
     names = f'-DHIL_HEADER="{prefix}_hil.h"', f"-DHIL(name)={prefix}_hil_##name"
     sources = FIXTURES / "device.c", f"{prefix}.c", f"{prefix}_hil.c"
@@ -39,9 +51,9 @@ def build_device(folder, prefix, output, *flags):
 class Firmware:
     """The device as a library, so that a test decides the order of everything."""
 
-    def __init__(self, folder, prefix, scratch):
+    def __init__(self, folder, prefix, scratch, *flags):
         self._library = ctypes.CDLL(
-            build_device(folder, prefix, scratch / f"{prefix}.so", "-shared", "-fPIC")
+            build_device(folder, prefix, scratch / f"{prefix}.so", "-shared", "-fPIC", *flags)
         )
         self._sent = ctypes.create_string_buffer(1 << 16)
         self.reset()
@@ -67,7 +79,7 @@ class Line:
         self._faults, self._rate, self._script, self._draw = faults, rate, script or {}, random.Random(seed)
         self._past, self._late, self._waiting = ([], []), [b"", b""], b""
 
-    def monotonic(self):
+    def perf_counter(self):
         return self.now
 
     def write(self, data):

@@ -7,7 +7,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from rig.devices import SPEC, STRICT, compile_c, edited
+from rig.devices import SPEC, STRICT, compile_c, edited, selftest
 from support.commands import cli
 from support.tools import need
 
@@ -31,17 +31,6 @@ def runs(folder, format, name="loop"):
     return json.loads((folder / f"{name}_vectors.json").read_text())["formats"][format]["runs"]
 
 
-def selftest(folder, prefix, scratch, *flags):
-    """What the self-test returns on this machine."""
-    (scratch / "main.c").write_text(
-        f'#include <stdio.h>\n#include "{prefix}_selftest.h"\n'
-        f'int main(void) {{ printf("%ld", (long){prefix}_selftest()); }}\n'
-    )
-    sources = scratch / "main.c", f"{prefix}.c", f"{prefix}_selftest.c"
-    compile_c(folder, "-I.", *flags, *sources, "-o", scratch / "selftest")
-    return int(subprocess.check_output(scratch / "selftest"))
-
-
 @pytest.mark.parametrize(
     "compiler",
     [
@@ -52,20 +41,20 @@ def selftest(folder, prefix, scratch, *flags):
     ],
     ids=lambda compiler: compiler[0],
 )
-def test_the_c_has_no_warnings_even_as_one_unit(kit, tmp_path, compiler):
+def test_the_c_has_no_warnings_even_as_one_unit(exported, tmp_path, compiler):
     program, package, *flags = compiler
-    sources = sorted(path.name for path in kit.glob("*.c"))
+    sources = sorted(path.name for path in exported.glob("*.c"))
     assert len(sources) == 4 * 3 + 1
     sources = [name for name in sources if "avr" not in program or not re.search("f64|plant", name)]
     (tmp_path / "all.c").write_text("".join(f'#include "{name}"\n' for name in sources))
-    compile_c(kit, *flags, *STRICT, "-fsyntax-only", *sources, program=program, package=package)
+    compile_c(exported, *flags, *STRICT, "-fsyntax-only", *sources, program=program, package=package)
     whole = "-O2", "-I.", "-c", tmp_path / "all.c", "-o", tmp_path / "all.o"
-    compile_c(kit, *flags, *STRICT, *whole, program=program, package=package)
+    compile_c(exported, *flags, *STRICT, *whole, program=program, package=package)
 
 
 @pytest.mark.parametrize("format", FORMATS)
-def test_the_csv_is_the_loop_of_the_spec(kit, format):
-    step = columns(kit / f"loop_{format}_vectors_1_step.csv")
+def test_the_csv_is_the_loop_of_the_spec(exported, format):
+    step = columns(exported / f"loop_{format}_vectors_1_step.csv")
     assert np.allclose(step["time (s)"], np.arange(300) / 100, rtol=1e-15)
     assert np.allclose(step["setpoint (bar)"], 1, atol=4 / 65535)
     assert np.allclose(step["measurement (bar)"], step["plant_output (bar)"], rtol=0, atol=4.01 / 65535)
@@ -80,60 +69,63 @@ def test_the_csv_is_the_loop_of_the_spec(kit, format):
 
 
 @pytest.mark.parametrize("format", FORMATS)
-def test_the_header_holds_the_numbers_of_the_csv_files(kit, format):
-    header = (kit / f"loop_{format}_vectors.h").read_text().replace("-2147483647 - 1", "-2147483648")
+def test_the_header_holds_the_numbers_of_the_csv_files(exported, format):
+    header = (exported / f"loop_{format}_vectors.h").read_text().replace("-2147483647 - 1", "-2147483648")
     found = re.findall(r"\{ (\S+?)[uf]?, (\S+?)[uf]?, (\S+?)[uf]? \}, /\* (\d+): (.*) \*/", header)
     assert [int(row[3]) for row in found] == list(range(len(found)))
     kind = np.float32 if format == "f32" else float
     raw = np.array([[cell.replace("INT32_MIN", str(-(2**31))) for cell in row[:3]] for row in found], kind)
     shown = np.array([row[4].split(", ") for row in found], float)
-    listed = runs(kit, format)
+    listed = runs(exported, format)
     assert [(run["name"], run["first"]) for run in listed] == [
         ("step", 0),
         ("noisy", 300),
         ("stress inputs", 500),
     ]
     for run in listed:
-        table, part = columns(kit / run["file"]), slice(run["first"], run["first"] + run["samples"])
+        table, part = columns(exported / run["file"]), slice(run["first"], run["first"] + run["samples"])
         assert np.array_equal(raw[part].T, [table[f"{n}_raw"] for n in ("setpoint", "measurement", "output")])
         assert np.allclose(shown[part].T, list(table.values())[1:5], rtol=1e-6, atol=0)
 
 
 @pytest.mark.parametrize("format", FORMATS)
-def test_the_selftest_passes(kit, tmp_path, format):
+def test_the_selftest_passes(exported, tmp_path, format):
     flags = "-O2", "-fsanitize=undefined", "-fno-sanitize-recover=all"
-    assert selftest(kit, f"loop_{format}", tmp_path, *flags) == -1
+    assert selftest(exported, f"loop_{format}", tmp_path, *flags) == -1
 
 
-def spoiled(kit, into, format, sample):
-    """The kit with the last bit of one expected output changed."""
+def spoiled(exported, into, format, sample):
+    """The exported with the last bit of one expected output changed."""
     name = f"loop_{format}_vectors.h"
-    row = re.search(rf"(\S+?)f? \}}, /\* {sample}:", (kit / name).read_text())
+    row = re.search(rf"(\S+?)f? \}}, /\* {sample}:", (exported / name).read_text())
     wrong = f"{np.nextafter(np.float32(row[1]), np.float32(9))!s}f" if format == "f32" else int(row[1]) ^ 1
-    return edited(kit, into, name, row[0], f"{wrong} }}, /* {sample}:")
+    return edited(exported, into, name, row[0], f"{wrong} }}, /* {sample}:")
 
 
 @pytest.mark.parametrize(
     ("format", "sample", "short", "result"),
     [("q15", 0, 0, 0), ("f32", 299, 0, 299), ("f32", 299, 1, -1), ("f32", 305, 1, 305), ("q31", 510, 1, 510)],
 )
-def test_the_selftest_gives_the_first_failing_sample(kit, tmp_path, format, sample, short, result):
+def test_the_selftest_gives_the_first_failing_sample(exported, tmp_path, format, sample, short, result):
     folder, flag = (
-        spoiled(kit, tmp_path / "kit", format, sample),
+        spoiled(exported, tmp_path / "exported", format, sample),
         f"-DLOOP_{format.upper()}_VECTORS_SHORT={short}",
     )
     assert selftest(folder, f"loop_{format}", tmp_path, flag) == result
 
 
-def test_the_selftest_tries_the_split_step(kit, tmp_path):
+def test_the_selftest_tries_the_split_step(exported, tmp_path):
     body = "loop_q15_update(loop_q15_state_t *s, uint16_t setpoint, uint16_t measurement)\n{"
-    folder = edited(kit, tmp_path / "kit", "loop_q15.c", body, body + " return;")
+    folder = edited(exported, tmp_path / "exported", "loop_q15.c", body, body + " return;")
     assert 0 < selftest(folder, "loop_q15", tmp_path) < 10
 
 
 @pytest.mark.parametrize(("format", "sample"), [("q15", None), ("q31", None), ("f32", None), ("q31", 305)])
-def test_the_short_selftest_runs_on_an_atmega328p(kit, tmp_path, format, sample):
-    folder, prefix = spoiled(kit, tmp_path / "kit", format, sample) if sample else kit, f"loop_{format}"
+def test_the_short_selftest_runs_on_an_atmega328p(exported, tmp_path, format, sample):
+    folder, prefix = (
+        spoiled(exported, tmp_path / "exported", format, sample) if sample else exported,
+        f"loop_{format}",
+    )
     (tmp_path / "main.c").write_text(
         f'#include <avr/io.h>\n#include <stdio.h>\n#include "{prefix}_selftest.h"\n'
         f'int main(void) {{ char text[24]; sprintf(text, "result %ld;\\n", {prefix}_selftest());\n'
@@ -149,16 +141,16 @@ def test_the_short_selftest_runs_on_an_atmega328p(kit, tmp_path, format, sample)
 
 
 @pytest.mark.parametrize("source", ["loop_q15_selftest.c", "loop_q15_hil.c"])
-def test_old_files_do_not_compile_with_a_newer_controller(kit, tmp_path, source):
+def test_old_files_do_not_compile_with_a_newer_controller(exported, tmp_path, source):
     spec = bitloop.load(SPEC)
     bitloop.generate(spec.replace(controller=spec.controller.replace(ki=2)), tmp_path, formats=["q15"])
-    for path in kit.glob("loop_q15_*.[ch]"):
+    for path in exported.glob("loop_q15_*.[ch]"):
         (tmp_path / path.name).write_text(path.read_text())
     with pytest.raises(AssertionError, match="run bitloop export again"):
         compile_c(tmp_path, "-fsyntax-only", source)
 
 
-def test_a_second_export_gives_the_same_bytes_and_spares_the_users_files(kit, tmp_path):
+def test_a_second_export_gives_the_same_bytes_and_spares_the_users_files(exported, tmp_path):
     for _ in range(2):
         result = export(SPEC, "-o", tmp_path, "--format", "q15", "--json")
     document = json.loads(result.stdout)
@@ -166,7 +158,7 @@ def test_a_second_export_gives_the_same_bytes_and_spares_the_users_files(kit, tm
         sorted(document["files"]) == sorted(map(str, tmp_path.iterdir())) and document["plant_checked_with"]
     )
     for path in tmp_path.iterdir():
-        assert path.suffix == ".json" or path.read_bytes() == (kit / path.name).read_bytes()
+        assert path.suffix == ".json" or path.read_bytes() == (exported / path.name).read_bytes()
     index = json.loads((tmp_path / "loop_vectors.json").read_text())
     assert index["format_version"] == 1
     assert f"LOOP_Q15_HASH ({index['formats']['q15']['hash']}UL)" in (tmp_path / "loop_q15.h").read_text()

@@ -4,6 +4,7 @@ import csv
 import json
 import socket
 import threading
+import time
 from xml.etree import ElementTree
 
 import pytest
@@ -22,7 +23,7 @@ LAST_SCENARIO = 200
 
 
 def hil(*arguments):
-    return cli("hil", SPEC, *arguments)
+    return cli("hil", SPEC, "--boot-time", 0, *arguments)
 
 
 def rows(path):
@@ -88,22 +89,31 @@ def test_a_bad_line_changes_no_verdict(firmware, plug, format):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ("/* the latest request again: only its reply is repeated */", "loop_q15_hil_act(link, kind, size);"),
+        (
+            "/* the latest request again: only its reply is repeated */",
+            "loop_q15_hil_execute(link, kind, size);",
+        ),
         ("((uint32_t)~crc == loop_q15_hil_get(&link->frame[size], 4u))", "1"),
     ],
     ids=["steps twice", "ignores the checksum"],
 )
-def test_the_bad_line_would_expose_a_careless_device(kit, plug, tmp_path, old, new):
-    careless = Firmware(edited(kit, tmp_path / "kit", "loop_q15_hil.c", old, new), "loop_q15", tmp_path)
+def test_the_bad_line_would_expose_a_careless_device(exported, plug, tmp_path, old, new):
+    careless = Firmware(
+        edited(exported, tmp_path / "exported", "loop_q15_hil.c", old, new), "loop_q15", tmp_path
+    )
     line = Line(careless, ["flip", "repeat"], rate=0.15)
     assert hil("--port", plug(line)).exit_code in (1, 3)
 
 
-def test_a_wrong_output_is_a_mismatch_and_the_trace_is_the_devices(kit, plug, traces, tmp_path):
-    step = "link->output = loop_q15_step(s, setpoint, measurement);"
+def test_a_wrong_output_is_a_mismatch_and_the_trace_is_the_devices(exported, plug, traces, tmp_path):
+    step = "link->output = loop_q15_step(s,"
     planted = rows(traces / "loop_q15_1_step.csv")[7]
-    when = f"setpoint == {planted['setpoint_raw']} && measurement == {planted['measurement_raw']}"
-    folder = edited(kit, tmp_path / "kit", "loop_q15_hil.c", step, f"{step} link->output += {when};")
+    when = (
+        f"loop_q15_hil_get(payload, 4) == {planted['setpoint_raw']}u + 65536u * {planted['measurement_raw']}"
+    )
+    folder = edited(
+        exported, tmp_path / "exported", "loop_q15_hil.c", step, f"link->output = ({when}) + loop_q15_step(s,"
+    )
     verification = bitloop.hil(SPEC, plug(Line(Firmware(folder, "loop_q15", tmp_path))), trace=tmp_path / "t")
     assert [result.bit_exact for result in verification.results] == [False, True]
     mismatch = verification.results[0].mismatch
@@ -122,7 +132,8 @@ def test_a_requirement_that_is_missed_fails_on_the_device_too(firmware, plug):
 def test_stale_firmware_is_named_before_any_step(firmware, plug):
     spec, line = bitloop.load(SPEC), Line(firmware())
     with pytest.raises(
-        bitloop.RunError, match=r"stale firmware: its loop_q15 has the hash 0x.*bitloop export"
+        bitloop.RunError,
+        match=r"stale firmware: its loop_q15 has the hash 0x.*by bitloop 0\.1.*bitloop export",
     ):
         bitloop.hil(spec.replace(controller=spec.controller.replace(ki=3.01)), plug(line))
     assert line.writes == 1
@@ -172,8 +183,37 @@ def test_a_device_that_is_still_booting_is_waited_for(firmware):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("bitloop.rig.link.time", line)
         link = Link(line, "line", 115200, 5.0)
-        assert link.request(Kind.HELLO, b"\x01", 13).endswith(b"loop_q15")
+        assert link.request("HELLO", Kind.HELLO, b"\x01", 13).endswith(b"loop_q15")
     assert link.repeats == 0
+
+
+class Mega:
+    """A board that has just been reset, with the timing of the Arduino Mega's stk500v2 bootloader.
+
+    It starts the firmware after about a second, unless a byte comes first. Then it waits until no byte has
+    come for 8 million turns of a polling loop, which is some 5 s at 16 MHz.
+    """
+
+    def __init__(self, firmware, clock):
+        self.firmware, self.clock, self.starts = firmware, clock, clock() + 1.0
+
+    def take(self, data):
+        if self.clock() >= self.starts:
+            return self.firmware.take(data)
+        self.starts = self.clock() + 5.0
+        return b""
+
+
+def test_a_board_that_resets_when_its_port_opens_is_left_alone_until_it_has_started(firmware):
+    with terminal(Mega(firmware(), time.perf_counter)) as port:
+        assert cli("hil", SPEC, "--port", port).exit_code == 0
+
+
+def test_without_that_pause_the_bootloader_never_lets_go(firmware, plug):
+    line = Line(None)
+    line.firmware = Mega(firmware(), line.perf_counter)
+    with pytest.raises(bitloop.ToolError, match="give a longer --boot-time"):
+        bitloop.hil(SPEC, plug(line), timeout=30, boot_time=0.5)
 
 
 def interrupt():
@@ -233,6 +273,7 @@ def test_unplugging_exits_3_and_keeps_the_trace(firmware, requests, traces, tmp_
         (["--port", "nonsense://x"], 2, "or a pyserial URL"),
         (["--port", "loop://", "--timeout", "0.05"], 3, "no device answered"),
         (["--port", "loop://", "--timeout", "nan"], 2, "--timeout nan"),
+        (["--port", "loop://", "--boot-time", "-1"], 2, "--boot-time -1"),
         (["--port", "loop://", "--baud", "0"], 2, "--baud 0"),
         (["--port", "loop://", "--format", "q7"], 2, "no format 'q7'"),
     ],

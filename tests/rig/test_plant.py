@@ -31,23 +31,23 @@ class Plant:
         return self.c.loop_plant_sense(ctypes.c_double(value))
 
 
-def test_the_step_response_is_the_closed_form(kit, tmp_path):
-    plant = Plant(kit, tmp_path)
+def test_the_step_response_is_the_closed_form(exported, tmp_path):
+    plant = Plant(exported, tmp_path)
     for k in range(200):
         assert plant.output() == pytest.approx(-2 * math.expm1(-max(k / 100 - 0.025, 0) / 0.5), abs=1e-14)
         plant.step(1.0)
 
 
-def test_the_sensor_rounds_to_nearest_and_stays_in_range(kit, tmp_path):
-    plant, step = Plant(kit, tmp_path), 8 / 65535
+def test_the_sensor_rounds_to_nearest_and_stays_in_range(exported, tmp_path):
+    plant, step = Plant(exported, tmp_path), 8 / 65535
     values = 4, 4 - 0.49 * step, 4 - 0.51 * step, -4, 1e300, -math.inf, math.nan
     assert [plant.sense(value) for value in values] == [0, 0, 1, 65535, 0, 65535, 0]
 
 
 @pytest.mark.parametrize("name", ["1_step", "2_noisy"])
-def test_the_plant_gives_the_bits_of_the_vectors(kit, tmp_path, name):
-    plant = Plant(kit, tmp_path)
-    with (kit / f"loop_q15_vectors_{name}.csv").open(newline="") as stream:
+def test_the_plant_gives_the_bits_of_the_vectors(exported, tmp_path, name):
+    plant = Plant(exported, tmp_path)
+    with (exported / f"loop_q15_vectors_{name}.csv").open(newline="") as stream:
         for row in csv.DictReader(stream):
             assert plant.output() == float(row["plant_output (bar)"])
             assert plant.sense(plant.output() + float(row["noise (bar)"])) == int(row["measurement_raw"])
@@ -97,13 +97,13 @@ def test_fast_math_is_refused():
         check_plant(*written(), Compiler.find("gcc", "-O2 -ffast-math"))
 
 
-def test_no_multiply_and_add_are_fused_on_a_chip_that_would(kit, tmp_path):
+def test_no_multiply_and_add_are_fused_on_a_chip_that_would(exported, tmp_path):
     def fused(source):
         flags = ["-O2", "-mthumb", "-mcpu=cortex-m7", "-mfpu=fpv5-d16", "-mfloat-abi=hard", "-I.", "-S"]
         arm = {"program": "arm-none-eabi-gcc", "package": "gcc-arm-none-eabi"}
-        compile_c(kit, *flags, source, "-o", tmp_path / "plant.s", **arm)
+        compile_c(exported, *flags, source, "-o", tmp_path / "plant.s", **arm)
         return re.findall(r"\bvfn?m[as]", (tmp_path / "plant.s").read_text())
 
-    (tmp_path / "bare.c").write_text(re.sub("#pragma.*", "", (kit / "loop_plant.c").read_text()))
+    (tmp_path / "bare.c").write_text(re.sub("#pragma.*", "", (exported / "loop_plant.c").read_text()))
     assert fused(tmp_path / "bare.c")
     assert not fused("loop_plant.c")

@@ -98,9 +98,9 @@ class Model:
 
 
 @pytest.mark.parametrize("format", ["q15", "f64"])
-def test_the_device_answers_any_stream_as_documented_under_sanitizers(kit, tmp_path, format):
+def test_the_device_answers_any_stream_as_documented_under_sanitizers(exported, tmp_path, format):
     flags = "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
-    device = build_device(kit, f"loop_{format}", tmp_path / "device", *flags)
+    device = build_device(exported, f"loop_{format}", tmp_path / "device", *flags)
     program, kinds = Build.of(SPEC, [format]).realizations[0].program, set()
 
     @settings(max_examples=40)

@@ -28,12 +28,12 @@ def export(
 ) -> None:
     """Write test vectors and C for a rig. The C is the controller, a self-test, HIL code and the plant."""
     from bitloop.build import Build
-    from bitloop.rig.kit import plant_compiler, write_kit
+    from bitloop.rig.export import plant_compiler, write_export
 
     build = Build.of(spec, formats or ())
     warn(build.design.warnings)
     compiler = None if unchecked else plant_compiler(cc, cflags)
-    paths = [str(path) for path in write_kit(build, output, samples, templates, compiler)]
+    paths = [str(path) for path in write_export(build, output, samples, templates, compiler)]
     checked = compiler.description if compiler else None
     if as_json:
         print_json(
@@ -64,6 +64,13 @@ def hil(
     timeout: Annotated[
         float, typer.Option(metavar="SECONDS", help="Give up after this long without a reply.")
     ] = 5.0,
+    boot_time: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS",
+            help="Send nothing for this long, in case the board resets when its port opens.",
+        ),
+    ] = 2.0,
     junit: common.Junit = None,
     trace: common.Traces = None,
     as_json: common.Json = False,
@@ -76,7 +83,7 @@ def hil(
     common.check_junit(junit)
     loaded = as_spec(spec)
     with common.progress_bar("in the loop") as progress:
-        verification = verify_device(loaded, port, format, baud, timeout, trace, progress)
+        verification = verify_device(loaded, port, format, baud, timeout, boot_time, trace, progress)
     conclude(verification, junit, as_json)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bitloop.arguments import Place, SpecLike, as_spec, optional_path
 from bitloop.build import Build
-from bitloop.rig.kit import plant_compiler, write_kit
+from bitloop.rig.export import plant_compiler, write_export
 from bitloop.rig.lockstep import verify_device
 from bitloop.verdicts.results import Verification
 
@@ -29,7 +29,7 @@ def export(
     """
     build = Build.of(spec, formats)
     compiler = plant_compiler(cc, cflags) if check else None
-    return write_kit(build, Path(folder), samples, optional_path(templates), compiler)
+    return write_export(build, Path(folder), samples, optional_path(templates), compiler)
 
 
 def hil(
@@ -39,6 +39,7 @@ def hil(
     format: str | None = None,
     baud: int = 115200,
     timeout: float = 5.0,
+    boot_time: float = 2.0,
     trace: Place | None = None,
 ) -> Verification:
     """The three verdicts for the controller on the device at `port`, a name or a pyserial URL.
@@ -47,4 +48,6 @@ def hil(
     each scenario. Raises RunError for stale firmware, and ToolError if the device is missing, is reset, or
     gives no reply for `timeout` seconds.
     """
-    return verify_device(as_spec(spec), os.fspath(port), format, baud, timeout, optional_path(trace))
+    return verify_device(
+        as_spec(spec), os.fspath(port), format, baud, timeout, boot_time, optional_path(trace)
+    )

@@ -9,13 +9,13 @@ from bitloop.program.converter import Converter
 from bitloop.program.interface import Interface, Number, layout
 from bitloop.program.runner import Action, Call
 from bitloop.rig.link import Link
-from bitloop.rig.protocol import VERSION, Kind
+from bitloop.rig.protocol import VERSION, Kind, procedure_kinds
 from bitloop.run.loop import Loop as LoopAction
 from bitloop.simulate.loop import Loop, Stepper
 from bitloop.simulate.stimulus import Floats
 from bitloop.synthesis.law import SampledPlant
 
-Witness = Callable[[Floats, bytes, Floats], None]
+Observer = Callable[[Floats, bytes, Floats], None]
 """Is given rows of a closed loop's stimulus, with the device's records and the plant's outputs for them."""
 
 
@@ -24,9 +24,11 @@ class Device:
 
     def __init__(self, link: Link, interface: Interface, stepped: Callable[[], None]) -> None:
         self.description = f"{link.name} at {link.baud} baud, protocol {VERSION}"
-        self.witness: Witness | None = None
+        self.observer: Observer | None = None
         self._link, self._interface, self._stepped = link, interface, stepped
         self._inputs, self._record = layout(interface.inputs), layout(interface.record)
+        self._output_column = interface.record.index(interface.output)
+        self._kinds = procedure_kinds(interface)
         self._loop: Loop | None = None
         self._stimulus = np.empty((0, 3))
         self._latest = b""
@@ -34,7 +36,9 @@ class Device:
     def run(self, action: Action) -> bytes:
         if isinstance(action, Call):
             size = layout(self._interface.state).size
-            return self._request(Kind[action.function.upper()], action.arguments, size)
+            return self._request(
+                action.function.upper(), self._kinds[action.function], action.arguments, size
+            )
         kind, size = Kind.SPLIT_STEP if action.split else Kind.STEP, self._inputs.size
         return b"".join(
             self._step(kind, action.inputs[at : at + size]) for at in range(0, len(action.inputs), size)
@@ -47,7 +51,7 @@ class Device:
         self._stimulus = np.frombuffer(action.stimulus, "<f8").reshape(-1, 3)
 
     def collect(self) -> bytes:
-        """Run the submitted samples. If that breaks off, the witness still gets those that ran."""
+        """Run the submitted samples. If that breaks off, the observer still gets those that ran."""
         assert self._loop is not None
         samples: list[tuple[bytes, float]] = []
         try:
@@ -56,24 +60,24 @@ class Device:
                 samples.append((self._latest, output))
         finally:
             records = b"".join(record for record, _ in samples)
-            if self.witness and samples:
-                self.witness(self._stimulus[: len(samples)], records, np.array([y for _, y in samples]))
+            if self.observer and samples:
+                self.observer(self._stimulus[: len(samples)], records, np.array([y for _, y in samples]))
         return records
 
-    def _control(self, setpoint: Number, measurement: Number) -> Number:
-        self._latest = self._step(Kind.STEP, self._inputs.pack(setpoint, measurement))
-        output: Number = self._record.unpack(self._latest)[2]
+    def _control(self, *inputs: Number) -> Number:
+        self._latest = self._step(Kind.STEP, self._inputs.pack(*inputs))
+        output: Number = self._record.unpack(self._latest)[self._output_column]
         return output
 
     def _step(self, kind: Kind, inputs: bytes) -> bytes:
-        record = inputs + self._request(kind, inputs, self._record.size - len(inputs))
+        record = inputs + self._request(kind.name, kind, inputs, self._record.size - len(inputs))
         self._stepped()
         return record
 
-    def _request(self, kind: Kind, payload: bytes, size: int) -> bytes:
-        reply = self._link.request(kind, payload, size)
+    def _request(self, name: str, kind: int, payload: bytes, size: int) -> bytes:
+        reply = self._link.request(name, kind, payload, size)
         if len(reply) != size:
             raise RunError(
-                f"{self._link.name}: the reply to {kind.name} has {len(reply)} bytes in place of {size}."
+                f"{self._link.name}: the reply to {name} has {len(reply)} bytes in place of {size}."
             )
         return reply

@@ -32,12 +32,13 @@ def verify_device(
     format: str | None,
     baud: int,
     timeout: float,
+    boot_time: float,
     traces: Path | None,
     progress: Progress | None = None,
 ) -> Verification:
     """See `bitloop.hil`."""
     wanted = None if format is None else chosen(format, FORMATS, "format")[0]
-    with open_link(port, baud, timeout) as link:
+    with open_link(port, baud, timeout, boot_time) as link:
         return _Run(handshake(link, spec, wanted), link, progress).verify(traces)
 
 
@@ -90,17 +91,18 @@ def _tracing(device: Device, realization: Realization, path: Path | None) -> Ite
         yield
         return
     program, broken = realization.program, None
-    ideal = ideal_loop(realization.design, program.sensor, program.actuator)
+    sensor, actuator = program.interface.measurements[0].converter, program.interface.output.converter
+    ideal = ideal_loop(realization.design, sensor, actuator)
     with replacing(path) as stream:
         trace = Trace(stream, realization)
 
-        def witness(stimulus: Floats, records: bytes, outputs: Floats) -> None:
-            wanted = ideal.advance(physical(stimulus, program.sensor))[1]
+        def observer(stimulus: Floats, records: bytes, outputs: Floats) -> None:
+            wanted = ideal.advance(physical(stimulus, sensor))[1]
             trace.add(
                 program.interface.record, records, {"plant_output": outputs, "ideal_plant_output": wanted}
             )
 
-        device.witness = witness
+        device.observer = observer
         try:
             yield
         except BaseException as error:  # Ctrl-C too

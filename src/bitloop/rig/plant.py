@@ -23,6 +23,14 @@ _SAMPLES = 2000
 """Compared after the dead time has passed."""
 
 
+def plant_files(design: Design, templates: Path | None = None) -> dict[str, str]:
+    """NAME_plant.h and NAME_plant.c."""
+    context = plant_context(design)
+    return {
+        f"{context['prefix']}.{kind}": render(f"rig/plant.{kind}.j2", context, templates) for kind in "hc"
+    }
+
+
 def plant_context(design: Design) -> dict[str, Any]:
     """What the plant's templates need. Its sums are those of `Loop`, which read the same in C."""
     spec, plant = design.spec, design.sampled_plant

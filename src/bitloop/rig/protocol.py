@@ -5,6 +5,8 @@ import zlib
 from enum import IntEnum
 from typing import NamedTuple
 
+from bitloop.program.interface import Interface, layout
+
 VERSION = 1
 REPLY = 0x80
 """Is added to a request's kind in the reply to it."""
@@ -13,6 +15,8 @@ _END, _ESCAPE = b"\xc0", b"\xdb"
 _ESCAPED_END, _ESCAPED_ESCAPE = b"\xdb\xdc", b"\xdb\xdd"
 _HEADER = struct.Struct("<BII")
 _CHECK_SIZE = 4
+_LONGEST_HELLO = 16
+"""The payload of a hello, in any version of the protocol."""
 _LONGEST = 8192
 """Far more than the escaped state of the largest controller."""
 
@@ -21,7 +25,7 @@ OVERHEAD = _HEADER.size + _CHECK_SIZE + 2 * len(_END)
 
 
 class Kind(IntEnum):
-    """The template of the device's side takes its numbers from here."""
+    """The kinds of frame that have a fixed number. The template of the device's C takes them from here."""
 
     HELLO = 0x01
     INIT = 0x02
@@ -31,6 +35,27 @@ class Kind(IntEnum):
     SPLIT_STEP = 0x06
     OUT_OF_STEP = 0xFE
     REFUSED = 0xFF
+
+
+_NUMBERED_PROCEDURES = {"init": Kind.INIT, "resume": Kind.RESUME, "tune": Kind.TUNE}
+_FIRST_OTHER_PROCEDURE = 0x07
+
+
+def procedure_kinds(interface: Interface) -> dict[str, int]:
+    """The kind of the request for each of `interface.procedures`.
+
+    Those without a fixed number follow in alphabetical order. P_HASH covers their names, so a PC and a
+    device that agree on the hash also agree on these numbers.
+    """
+    others = sorted(interface.procedures.keys() - _NUMBERED_PROCEDURES.keys())
+    kinds = {name: kind for kind, name in enumerate(others, _FIRST_OTHER_PROCEDURE)} | _NUMBERED_PROCEDURES
+    return {name: int(kinds[name]) for name in interface.procedures}
+
+
+def longest_request(interface: Interface) -> int:
+    """The bytes that a device must be able to hold of one frame, without its delimiters and escapes."""
+    payloads = (layout(fields).size for fields in (interface.inputs, *interface.procedures.values()))
+    return _HEADER.size + max(_LONGEST_HELLO, *payloads) + _CHECK_SIZE
 
 
 class Frame(NamedTuple):

@@ -1,18 +1,17 @@
-"""Test vectors: runs of the reference from `init`, as CSV, as a C header, and in a self-test."""
+"""Test vectors: runs of the Python reference, each of which starts from `init`."""
 
 import io
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bitloop.emit.syntax import literal
-from bitloop.program.interface import layout
-from bitloop.program.runner import Steps
+from bitloop.program.interface import Interface, Number, Role, layout
+from bitloop.program.runner import Action, Call, Runner, Steps
 from bitloop.realize.choose import Realization
-from bitloop.simulate.fidelity import unpack
 from bitloop.simulate.loop import Loop
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.stimulus import Floats, chunks
@@ -20,81 +19,118 @@ from bitloop.simulate.stress import stress
 from bitloop.spec import Scenario
 from bitloop.verdicts.trace import Trace, trace_path
 
-FORMAT_VERSION = 1
-"""Of the CSV files, the header and the index."""
-
-_SHORT_BYTES, _SHORT_RUNS = 8192, 8
-"""What the short version may take of a small chip's flash, and how many runs share that."""
-_FROM_EACH_PATTERN = 8
+_VERSION_1_ROLES = [Role.SETPOINT, Role.MEASUREMENT, Role.OUTPUT]
+_VERSION_1_PROCEDURES = {"init", "resume", "tune"}
+_SAMPLES_OF_EACH_PATTERN = 8
+"""How much of each pattern of the stress inputs goes into the vectors."""
 
 
 @dataclass(frozen=True)
-class Run:
+class TimedCall:
+    """A call of one of `Interface.procedures`, made just before the step of `sample`."""
+
+    sample: int
+    function: str
+    arguments: Mapping[str, Number]
+
+
+@dataclass(frozen=True)
+class VectorRun:
+    """One scenario, or the stress inputs. Samples count from 0 in each run."""
+
     name: str
     file: str
+    samples: int
     records: bytes
-    signals: dict[str, Floats]
-    """What went into the plant and came out of it; nothing for the stress inputs, which have no plant."""
+    """A packed `Interface.record` for each sample."""
+    calls: tuple[TimedCall, ...] = ()
+    signals: Mapping[str, Floats] = field(default_factory=dict)
+    """More columns for the CSV file: the plant's output, the disturbance and the noise."""
 
 
-def runs_of(realization: Realization, scenarios: Sequence[Scenario], samples: int | None) -> list[Run]:
-    """The scenarios, each cut to `samples`, and then the stress inputs."""
+def format_version(interface: Interface, runs: Iterable[VectorRun]) -> int:
+    """The oldest version of the vectors' format that can hold these runs.
+
+    Version 1 has one setpoint, one measurement and one output, and no calls between the steps.
+    """
+    plain = [port.role for port in interface.ports] == _VERSION_1_ROLES
+    plain &= interface.procedures.keys() <= _VERSION_1_PROCEDURES
+    return 1 if plain and not any(run.calls for run in runs) else 2
+
+
+def vector_runs(
+    realization: Realization, scenarios: Sequence[Scenario], samples: int | None
+) -> list[VectorRun]:
+    """A run for each scenario, cut to `samples`, and then one of the stress inputs."""
+    program = realization.program
+    runs = [_scenario_run(realization, index, scenario, samples) for index, scenario in enumerate(scenarios)]
+    with_calls = format_version(program.interface, runs) > 1
+    return [*runs, stress_run(program.interface, Reference(program), stress(program), with_calls)]
+
+
+def _scenario_run(realization: Realization, index: int, scenario: Scenario, samples: int | None) -> VectorRun:
     program, design = realization.program, realization.design
-    prefix, runs = f"{program.interface.prefix}_vectors", []
-    for index, scenario in enumerate(scenarios):
-        parts = []
-        for rows in chunks(scenario, design.sample_time, program.sensor, realization.format == "f32"):
-            parts.append(rows)
-            if samples is not None and sum(map(len, parts)) >= samples:
-                break
-        rows = np.concatenate(parts)[:samples]
-        loop = Loop(Reference(program).stepper(), design.sampled_plant, program.sensor, program.actuator)
-        records, outputs = loop.advance(rows)
-        signals = {"plant_output": outputs, "disturbance": rows[:, 1], "noise": rows[:, 2]}
-        runs.append(
-            Run(scenario.name, trace_path(Path(), prefix, index, scenario.name).name, records, signals)
-        )
-    stressed = Reference(program).run(_stress_steps(realization))
-    return [*runs, Run("stress inputs", f"{prefix}_stress.csv", stressed, {})]
+    sensor, actuator = program.interface.measurements[0].converter, program.interface.output.converter
+    parts = []
+    for rows in chunks(scenario, design.sample_time, sensor, realization.format == "f32"):
+        parts.append(rows)
+        if samples is not None and sum(map(len, parts)) >= samples:
+            break
+    rows = np.concatenate(parts)[:samples]
+    loop = Loop(Reference(program).stepper(), design.sampled_plant, sensor, actuator)
+    records, outputs = loop.advance(rows)
+    signals = {"plant_output": outputs, "disturbance": rows[:, 1], "noise": rows[:, 2]}
+    file = trace_path(Path(), f"{program.interface.prefix}_vectors", index, scenario.name).name
+    return VectorRun(scenario.name, file, len(rows), records, (), signals)
 
 
-def _stress_steps(realization: Realization) -> Steps:
-    """The start of each pattern of the stress inputs, without NaN and infinity, which C99 cannot spell."""
-    inputs = layout(realization.program.interface.inputs)
-    patterns = (action.inputs for action in stress(realization.program) if isinstance(action, Steps))
-    pairs = (
-        pair for data in patterns for pair in inputs.iter_unpack(data[: _FROM_EACH_PATTERN * inputs.size])
-    )
-    return Steps(b"".join(inputs.pack(*pair) for pair in pairs if np.isfinite(pair).all()))
+def stress_run(
+    interface: Interface, reference: Runner, actions: Iterable[Action], with_calls: bool
+) -> VectorRun:
+    """Take a fresh `reference` through the start of each pattern of the stress inputs.
+
+    Arguments that are NaN or infinite are left out, because a C99 constant cannot be either.
+    """
+    inputs, records, calls, samples = layout(interface.inputs), [], [], 0
+    for action in actions:
+        if isinstance(action, Steps):
+            rows = inputs.iter_unpack(action.inputs[: _SAMPLES_OF_EACH_PATTERN * inputs.size])
+            finite = [inputs.pack(*row) for row in rows if np.isfinite(row).all()]
+            records.append(reference.run(Steps(b"".join(finite))))
+            samples += len(finite)
+        elif (
+            with_calls
+            and np.isfinite([*(call := _timed(interface, samples, action)).arguments.values()]).all()
+        ):
+            reference.run(action)
+            calls.append(call)
+    before_a_step = tuple(call for call in calls if call.sample < samples)
+    file = f"{interface.prefix}_vectors_stress.csv"
+    return VectorRun("stress inputs", file, samples, b"".join(records), before_a_step)
 
 
-def csv_text(realization: Realization, run: Run) -> str:
+def _timed(interface: Interface, sample: int, call: Call) -> TimedCall:
+    fields = interface.procedures[call.function]
+    values = layout(fields).unpack(call.arguments)
+    return TimedCall(sample, call.function, {one.name: v for one, v in zip(fields, values, strict=True)})
+
+
+def index_entries(runs: Iterable[VectorRun], version: int) -> list[dict[str, Any]]:
+    """The runs as NAME_vectors.json lists them. `first` numbers the samples through all the runs."""
+    entries, first = [], 0
+    for run in runs:
+        entry = {"name": run.name, "file": run.file, "first": first, "samples": run.samples}
+        entries.append(entry | ({"calls": [vars(call) for call in run.calls]} if version > 1 else {}))
+        first += run.samples
+    return entries
+
+
+def csv_text(realization: Realization, run: VectorRun) -> str:
     stream = io.StringIO()
     Trace(stream, realization).add(realization.program.interface.record, run.records, run.signals)
     return stream.getvalue()
 
 
 def is_vectors(text: str) -> bool:
-    """Whether this is one of our CSV files. They carry no banner, so that any program can read them."""
-    heading = text.partition("\n")[0]
-    return heading.startswith("sample,time (s),setpoint") and ",output_raw,state." in heading
-
-
-def header_runs(realization: Realization, runs: Sequence[Run]) -> list[dict[str, Any]]:
-    """Each run's rows in C, the number of its first one, and how many of them the short version keeps."""
-    program, period = realization.program, realization.design.spec.sample_time
-    fields = program.interface.record[:3]
-    converters = program.sensor, program.sensor, program.actuator
-    kept = {*range(len(runs))[: _SHORT_RUNS - 1], len(runs) - 1}
-    share = _SHORT_BYTES // (layout(fields).size * len(kept))
-    found, first = [], 0
-    for index, run in enumerate(runs):
-        rows = []
-        for sample, values in enumerate(unpack(program.interface.record, run.records).tolist()):
-            raw = ", ".join(literal(v, field.ctype) for v, field in zip(values, fields, strict=False))
-            shown = ", ".join(f"{c.physical(v):.7g}" for v, c in zip(values, converters, strict=False))
-            rows.append(f"{{ {raw} }}, /* {first + sample}: {sample * period:.9g}, {shown} */")
-        short = min(share, len(rows)) if index in kept else 0
-        found.append({"name": run.name, "file": run.file, "first": first, "rows": rows, "short": short})
-        first += len(rows)
-    return found
+    """Whether this is one of our CSV files. They have no banner, so that any program can read them."""
+    return bool(re.match(r"sample,time \(s\),.*_raw(,state\.|\n)", text))
