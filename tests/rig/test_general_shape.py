@@ -1,4 +1,4 @@
-"""The vectors, the self-test and HIL for a controller with four measurements, a feedforward and three setters."""
+"""The vectors, the self-test and HIL with four measurements, a feedforward and three setters."""
 
 import math
 import re
