@@ -1,8 +1,9 @@
 """Writing files so that a failed or interrupted command leaves earlier output whole."""
 
 import os
+import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -21,14 +22,27 @@ def replacing(path: Path) -> Iterator[TextIO]:
         try:
             with draft.open("x", encoding="utf-8", newline="") as stream:
                 yield stream
-            draft.replace(target)
+            _rename(draft, target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise _unwritable(path, error) from error
 
 
+def _rename(source: Path, target: Path) -> None:
+    """Windows refuses while another program has either file open, as a virus scanner has for a moment."""
+    for pause in (0.01, 0.03, 0.1, 0.3, 0.6):
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
+
+
 def _unwritable(path: Path, error: OSError) -> SpecError:
+    if getattr(error, "winerror", None) in (5, 32):  # access denied, sharing violation
+        fix = "Close any program that has it open, or choose another place"
+        return SpecError(f"{path}: cannot write: {error.strerror}. {fix}.")
     blocked = isinstance(error, FileExistsError | NotADirectoryError)
     reason = "a file stands where a folder is needed" if blocked else error.strerror
     return SpecError(f"{path}: cannot write: {reason}. Choose another place.")

@@ -1,7 +1,10 @@
 """Collects specs as tests, but only when asked to.
 
 pytest loads this module in every run wherever bitloop is installed, so it imports the rest only for a spec.
+It must also load in pytest 6, which lacks the names that collecting needs.
 """
+
+from __future__ import annotations
 
 import re
 from collections.abc import Iterator
@@ -15,7 +18,6 @@ _KEY = re.compile(
     r"""^[ \t\[]*["']?(plant|controller|measurement|output|sample_time|sample_rate)["']?[ \t]*[\].=]""",
     re.IGNORECASE | re.MULTILINE,
 )
-_LISTED = pytest.StashKey[set[Path]]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -27,23 +29,40 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "bitloop: a bitloop spec, verified or checked against its baseline")
-    config.stash[_LISTED] = set()
-    for pattern in config.getini("bitloop_specs"):
-        found = [] if Path(pattern).is_absolute() else list(config.rootpath.glob(pattern))
+    patterns = config.getini("bitloop_specs")
+    if int(pytest.__version__.partition(".")[0]) >= 7:
+        config.pluginmanager.register(_Collector(_listed(patterns, config.rootpath)))
+    elif patterns or config.getoption("bitloop"):
+        raise pytest.UsageError(
+            "bitloop needs pytest 7 or later to collect specs. Run: pip install -U pytest"
+        )
+
+
+def _listed(patterns: list[str], root: Path) -> set[Path]:
+    paths: set[Path] = set()
+    for pattern in patterns:
+        found = [] if Path(pattern).is_absolute() else list(root.glob(pattern))
         if not found:
             raise pytest.UsageError(
-                f"bitloop_specs: {pattern!r} matches no file. Give a pattern relative to {config.rootpath}."
+                f"bitloop_specs: {pattern!r} matches no file. Give a pattern relative to {root}."
             )
-        config.stash[_LISTED].update(path.resolve() for path in found)
+        paths.update(path.resolve() for path in found)
+    return paths
 
 
-def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> "SpecFile | None":
-    if file_path.suffix.lower() != ".toml":
+class _Collector:
+    """Holds the hook that pytest 6 would reject for its argument `file_path`."""
+
+    def __init__(self, listed: set[Path]) -> None:
+        self._listed = listed
+
+    def pytest_collect_file(self, file_path: Path, parent: pytest.Collector) -> SpecFile | None:
+        if file_path.suffix.lower() != ".toml":
+            return None
+        named = parent.session.isinitpath(file_path) or file_path.resolve() in self._listed
+        if (named or parent.config.getoption("bitloop")) and _is_spec(file_path, named):
+            return SpecFile.from_parent(parent, path=file_path)
         return None
-    named = parent.session.isinitpath(file_path) or file_path.resolve() in parent.config.stash[_LISTED]
-    if (named or parent.config.getoption("bitloop")) and _is_spec(file_path, named):
-        return SpecFile.from_parent(parent, path=file_path)
-    return None
 
 
 def _is_spec(path: Path, named: bool) -> bool:

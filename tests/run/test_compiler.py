@@ -1,10 +1,16 @@
+import shlex
+import sys
+
 import pytest
 
 from bitloop.errors import RunError, SpecError, ToolError
-from bitloop.run.compiler import Compiler
+from bitloop.run import compiler
+from bitloop.run.compiler import ZIGLANG, Compiler, words
 
 
 def script(path, body):
+    if sys.platform == "win32":
+        pytest.skip("the stand-in for a compiler is a shell script")
     path.write_text(f"#!/bin/sh\n{body}\n")
     path.chmod(0o755)
     return str(path)
@@ -13,9 +19,8 @@ def script(path, body):
 def test_order_of_search(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("CC", raising=False)
-    with pytest.raises(ToolError, match="Install gcc"):
-        Compiler.find()
-    for name in ("cc", "gcc"):
+    assert Compiler.find().command == Compiler.find("ziglang").command == ZIGLANG
+    for name in ("cc", "clang", "gcc"):
         script(tmp_path / name, "")
         assert Compiler.find() == Compiler((name,), ("-O2",))
     script(tmp_path / "ccache", "")
@@ -23,6 +28,25 @@ def test_order_of_search(tmp_path, monkeypatch):
     assert Compiler.find(cflags="") == Compiler(("ccache", "gcc"), ())
     spaced = script(tmp_path / "my cc", "")
     assert Compiler.find(spaced, "-O0 '-DA=b c'") == Compiler((spaced,), ("-O0", "-DA=b c"))
+
+
+def test_a_compiler_that_cannot_build_for_this_python_is_passed_over(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("CC", raising=False)
+    script(tmp_path / "gcc", "exit 1")
+    assert Compiler.find().command == ZIGLANG
+    monkeypatch.setattr(compiler, "find_spec", lambda name: None)
+    with pytest.raises(ToolError, match=r"gcc cannot compile for this Python.*Install gcc.*\[targets\]"):
+        Compiler.find()
+
+
+def test_backslashes_separate_folders_on_windows_and_escape_elsewhere(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    flags = r"""-IC:\src\new -I"C:\Program Files\sdk\" -I\\server\share '-DNAME="a #1"'"""
+    expected = (r"-IC:\src\new", "-IC:\\Program Files\\sdk\\", r"-I\\server\share", '-DNAME="a #1"')
+    assert words(flags, "--cflags") == words(shlex.join(expected), "--cflags") == expected
+    monkeypatch.setattr(sys, "platform", "linux")
+    assert words(r"-Imy\ folder -DNAME=\"a\"", "--cflags") == ("-Imy folder", '-DNAME="a"')
 
 
 def test_bad_names_and_quotes(monkeypatch):
@@ -46,9 +70,9 @@ def test_description(tmp_path, banner, version):
 
 
 def test_hung_compiler_is_ended(tmp_path):
-    compiler = Compiler.find(script(tmp_path / "cc", "sleep 600 & wait"))
+    hung = Compiler.find(script(tmp_path / "cc", "sleep 600 & wait"))
     with pytest.raises(RunError, match=r"did not return within 0\.2 s"):
-        compiler.run([], "failed", tmp_path, 0.2)
+        hung.run([], "failed", tmp_path, 0.2)
 
 
 def test_long_complaints_are_cut_and_cleaned(tmp_path):

@@ -71,7 +71,7 @@ def test_member_that_init_forgets_shows_at_every_init(tmp_path):
 
 def test_state_may_be_hidden_and_code_may_lie_in_other_files(tmp_path):
     edits = {"/* top */": "extern int y1;", "/* step */": "if (y1 == 42) return 42;"}
-    face = dataclasses.replace(toy.write(tmp_path, "q15", edits), state=(), gains=(), split=False)
+    face = dataclasses.replace(toy.write(tmp_path, "q15", edits), state=(), setters=(), split=False)
     (tmp_path / "more.c").write_text("int y1 = 42;\n")
     with HostRunner(face, tmp_path, cflags="-std=c99", extra_sources=[tmp_path / "more.c"]) as runner:
         assert runner.run(INIT) == b""

@@ -11,7 +11,7 @@ from support.toy import INIT
 from bitloop.errors import RunError, SpecError, ToolError
 from bitloop.program.interface import CType, Interface, layout, single_loop
 from bitloop.program.runner import Steps
-from bitloop.run import cross
+from bitloop.run import compiler, cross
 from bitloop.run.cost import Cost
 from bitloop.run.targets import TARGETS, open_target, supports
 
@@ -192,7 +192,7 @@ def test_ziglang_stands_in_for_a_missing_gcc(monkeypatch):
 def test_missing_tool_says_what_to_install(monkeypatch, target, missing, words):
     if "simavr" in missing:
         need("avr-gcc", "gcc-avr avr-libc")
-    for module, name in ((shutil, "which"), (cross, "find_spec")):
+    for module, name in ((shutil, "which"), (cross, "find_spec"), (compiler, "find_spec")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda tool, real=real: None if tool in missing else real(tool))
     with pytest.raises(ToolError, match=words):

@@ -15,6 +15,8 @@ from bitloop.cli import core, regression, review, rig
 from bitloop.cli.common import guarded, print_failure
 from bitloop.version import __version__
 
+_ENDINGS = ("SIGTERM", "SIGHUP", "SIGBREAK")
+
 
 class _Commands(TyperGroup):
     """With --json, a mistake in the options gives a document too."""
@@ -66,11 +68,13 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     for ending in signal.Signals:
-        if ending.name in ("SIGTERM", "SIGHUP") and signal.getsignal(ending) != signal.SIG_IGN:  # as by nohup
+        if ending.name in _ENDINGS and signal.getsignal(ending) != signal.SIG_IGN:  # as by nohup
             signal.signal(ending, lambda number, _: sys.exit(128 + number))  # so that clean-up runs
     if sys.stderr is None:  # closed, as by 2>&-
         sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+    # On Windows, output to a pipe or a file would use a code page that lacks Ω and most other signs.
+    encoding = "utf-8" if sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ else None
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     app(prog_name="bitloop")

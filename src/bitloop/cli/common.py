@@ -1,5 +1,6 @@
 """What the commands share: options, output, progress, and errors without a traceback."""
 
+import errno
 import functools
 import json
 import os
@@ -13,7 +14,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from bitloop.errors import BitloopError, SpecError
+from bitloop.errors import BitloopError, SpecError, ToolError
 from bitloop.files import refuse_foreign
 
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec.", show_default=False)]
@@ -42,7 +43,9 @@ Adapter = Annotated[
         metavar="FILE.c", help="Hand-written C: its adapter, and again for each file that it needs."
     ),
 ]
-Cc = Annotated[str | None, typer.Option("--cc", metavar="CC", help="The C compiler. Default: $CC, or gcc.")]
+Cc = Annotated[
+    str | None, typer.Option("--cc", metavar="CC", help="The C compiler. Default: $CC, gcc, clang or zig.")
+]
 Cflags = Annotated[str | None, typer.Option(metavar="FLAGS", help="The compiler's flags. Default: -O2.")]
 Junit = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the results as JUnit XML too.")]
 Traces = Annotated[
@@ -52,9 +55,14 @@ Traces = Annotated[
 _CLOSED_PIPE = 141
 """What a shell shows for a program that SIGPIPE ended."""
 
+_OUT_OF_MEMORY = (
+    "The system refused bitloop more memory or another thread. Free some memory, or raise the limit on "
+    "virtual memory (ulimit -v)."
+)
+
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a fault that the user can mend into its message and its exit status."""
+    """Turn an error that the user can fix into its message and its exit status."""
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
@@ -62,13 +70,22 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             command(**arguments)
         except BitloopError as error:
             _fail(error, arguments["as_json"])
-        except OSError as error:
-            if error.filename is None:
+        except Exception as error:
+            if _is_out_of_memory(error):
+                _fail(ToolError(_OUT_OF_MEMORY), arguments["as_json"])
+            if not isinstance(error, OSError) or error.filename is None:
                 raise
             fault = SpecError(f"{error.filename}: {error.strerror}. Check the name, and that you may use it.")
             _fail(fault, arguments["as_json"])
 
     return run
+
+
+def _is_out_of_memory(error: Exception) -> bool:
+    """A lack of memory also shows as a thread that cannot start, or a module that cannot be mapped."""
+    if isinstance(error, RuntimeError | ImportError):
+        return any(words in str(error) for words in ("can't start new thread", "failed to map segment"))
+    return isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
 
 
 def _fail(error: BitloopError, as_json: bool) -> NoReturn:
@@ -109,7 +126,7 @@ def _print(text: str) -> None:
         print(text, flush=True)
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it ends
-        if isinstance(error, BrokenPipeError):
+        if error.errno in (errno.EPIPE, errno.EINVAL):  # Windows gives the second
             raise typer.Exit(_CLOSED_PIPE) from None
         _fail(SpecError(f"standard output: cannot write: {error.strerror}."), as_json=False)
 

@@ -1,11 +1,13 @@
 """Compiling a team's own C with its adapter, as a runner."""
 
 import os
+import platform
 import shlex
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from bitloop.errors import RunError, SpecError
@@ -13,7 +15,8 @@ from bitloop.program.converter import Converter
 from bitloop.program.interface import CType, Interface, single_loop
 from bitloop.program.runner import Call
 from bitloop.realize.scaling import scaling
-from bitloop.run.host import Compiler, HostRunner
+from bitloop.run.compiler import LIBRARY_SUFFIX, Compiler
+from bitloop.run.host import HostRunner
 from bitloop.run.process import TIME_LIMIT
 from bitloop.spec import Spec
 from bitloop.templating import render
@@ -28,6 +31,10 @@ _TRIM = (
     "-fdata-sections",
     "-Wl,-dead_strip" if sys.platform == "darwin" else "-Wl,--gc-sections",
 )
+
+# On x86-64 a compiler fuses multiply-adds only if a flag asks for it. Do the same on ARM64, where it is the
+# default, so that a baseline holds on both.
+_DEFAULT_FLAGS = ("-ffp-contract=off",) if platform.machine().lower() in ("arm64", "aarch64") else ()
 
 
 def converters(spec: Spec) -> tuple[Converter, Converter]:
@@ -48,19 +55,19 @@ def running(files: Sequence[Path], compiler: Compiler) -> Iterator[HostRunner]:
     """The firmware, compiled and initialized. Raises RunError if it does not compile or load."""
     require_files(files)
     sources = list(dict.fromkeys(path.resolve() for path in files))
-    with tempfile.TemporaryDirectory(prefix="bitloop-") as name:
+    with tempfile.TemporaryDirectory(prefix="bitloop-", ignore_cleanup_errors=True) as name:
         scratch = Path(name).absolute()
-        library, header = scratch / "firmware.so", scratch / "adapter.h"
+        library, header = scratch / f"firmware{LIBRARY_SUFFIX}", scratch / "adapter.h"
         context = {"prefix": ADAPTER.prefix, "library": os.fsencode(library)}
         header.write_text(render("regression/adapter.h.j2", {}), encoding="utf-8")
         for kind in "hc":
             text = render(f"regression/loader.{kind}.j2", context)
             (scratch / f"{ADAPTER.prefix}.{kind}").write_text(text, encoding="utf-8")
         folders = [f"-I{folder}" for folder in dict.fromkeys(path.parent for path in sources)]
-        compiler.run(
-            ["-fPIC", "-shared", *_TRIM, "-include", header, *folders, *sources, "-lm", "-o", library],
+        replace(compiler, flags=(*_DEFAULT_FLAGS, *compiler.flags)).build_library(
+            [*_TRIM, "-include", header, *folders, *sources],
+            library,
             "The firmware does not compile",
-            scratch,
             TIME_LIMIT * len(sources),
         )
         with HostRunner(ADAPTER, scratch, shlex.join(compiler.command)) as runner:

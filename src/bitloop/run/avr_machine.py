@@ -12,8 +12,8 @@ from bitloop.run.cost import Unit
 from bitloop.run.cross import Target, Toolchain
 from bitloop.run.harness import Request, activity, compile_harness
 from bitloop.run.image import Image
-from bitloop.run.machine import PAINT, Outcome, Sizes
-from bitloop.run.process import quoted, run_tool
+from bitloop.run.machine import PAINT, Execution, Sizes
+from bitloop.run.process import TIME_LIMIT, quoted, run_tool
 
 _FLASH = 32768
 _RAM = 2048
@@ -53,7 +53,7 @@ class AvrMachine:
         self._variables = b""
         self.capacity = (_REQUEST_SIZE - _HEADER.size - _RAM) // layout(interface.inputs).size
 
-        compiler, limit = toolchain.compiler, toolchain.time_limit
+        compiler, limit = toolchain.compiler, TIME_LIMIT
         controller, alone = scratch / "controller.o", scratch / "alone.elf"
         compiler.run(
             ["-fno-lto", "-c", source, "-o", controller], f"{source} does not compile", scratch, limit
@@ -79,7 +79,7 @@ class AvrMachine:
         step = self._image.symbol(f"{interface.prefix}_step")
         self.sizes = Sizes(step.size, flash, ram + self._image.symbol("bitloop_state").size)
 
-    def execute(self, request: Request, counted: Sequence[bool]) -> Outcome:
+    def execute(self, request: Request, counted: Sequence[bool]) -> Execution:
         subject = activity(self._interface, request.operation)
         empty, *replies, self._variables, extent = self._simulate(request, subject)
         overhead, _, caller_sp = struct.unpack("<HBH", empty)
@@ -87,11 +87,11 @@ class AvrMachine:
         if not untouched:
             raise RunError(f"{subject} ran out of stack on the ATmega328P.")
         if not counted:
-            return Outcome(b"".join(replies), (), 0)
+            return Execution(b"".join(replies), (), 0)
         timings = [_TIMING.unpack_from(reply) for reply in replies]
         if any(flags & _OVERFLOWED for _, flags in timings):
             raise RunError(f"{subject} takes more cycles on the ATmega328P than its 16-bit timer can count.")
-        return Outcome(
+        return Execution(
             b"".join(reply[_TIMING.size :] for reply in replies),
             [cycles - overhead + _RETURN_CYCLES for cycles, _ in timings],
             caller_sp + 1 - deepest,

@@ -1,24 +1,48 @@
-"""Our side of the child process that holds a compiled controller."""
+"""The parent's side of the child process that holds a compiled controller."""
 
 import os
-import socket
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 import weakref
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
+from queue import SimpleQueue
+from typing import IO
 
 from bitloop.errors import RunError, ToolError
 from bitloop.run import child_main
 from bitloop.run.harness import Request
-from bitloop.run.process import ending, quoted, start, stop
+from bitloop.run.process import ending, next_item, quoted, start, stop
 
 _SANITIZERS = {"UBSAN_OPTIONS": "halt_on_error=1", "ASAN_OPTIONS": "verify_asan_link_order=0:detect_leaks=0"}
 _TAIL = 1 << 16
+
+
+def _exchange(
+    to_child: IO[bytes],
+    from_child: IO[bytes],
+    requests: "SimpleQueue[Request | None]",
+    replies: "SimpleQueue[bytes | None]",
+) -> None:
+    """In a thread: pass each request on and fetch its reply. On either queue, None marks the end."""
+    with suppress(OSError), from_child, to_child:
+        while (request := requests.get()) is not None:
+            sizes = len(request.data), request.reply_size
+            to_child.write(child_main.HEADER.pack(request.operation, request.times, *sizes))
+            to_child.write(request.data)
+            to_child.flush()
+            size = request.reply_size + len(child_main.DONE)
+            reply = from_child.read(size)
+            if len(reply) < size:
+                break
+            replies.put(reply)
+    replies.put(None)
 
 
 class Child:
@@ -29,21 +53,23 @@ class Child:
         if backend is None or backend.origin is None:
             raise ToolError("The Python package cffi is missing. Install it with: pip install cffi")
         self._time_limit = time_limit
-        self._waiting: deque[tuple[int, str]] = deque()
+        self._waiting: deque[str] = deque()
         self._failure: str | None = None
-        self._channel, theirs = socket.socketpair()
-        with theirs, ExitStack() as owned:
-            owned.enter_context(self._channel).settimeout(time_limit)
+        self._requests: SimpleQueue[Request | None] = SimpleQueue()
+        self._replies: SimpleQueue[bytes | None] = SimpleQueue()
+        with ExitStack() as owned:
             self._stderr = owned.enter_context(tempfile.TemporaryFile())
-            arguments = [str(theirs.fileno()), str(Path(backend.origin).parent), str(library)]
             self._process = start(
-                [sys.executable, "-I", "-S", child_main.__file__, *arguments],
-                stdout=subprocess.DEVNULL,
+                [sys.executable, "-I", "-S", child_main.__file__, Path(backend.origin).parent, library],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
                 stderr=self._stderr,
-                pass_fds=[theirs.fileno()],
                 env={**_SANITIZERS, **os.environ},
             )
+            owned.callback(self._requests.put, None)
             owned.callback(stop, self._process)
+            ends = self._process.stdin, self._process.stdout, self._requests, self._replies
+            threading.Thread(target=_exchange, args=ends, daemon=True).start()
             self._release = weakref.finalize(self, owned.pop_all().close)
 
     def close(self) -> None:
@@ -55,32 +81,23 @@ class Child:
         return len(self._waiting)
 
     def send(self, request: Request, subject: str) -> None:
-        """Queue a request. `subject` is what a message blames if it goes wrong."""
-        header = child_main.HEADER.pack(
-            request.operation, request.times, len(request.data), request.reply_size
-        )
-        # A child that has died is reported by `receive`, at the request that killed it.
-        with self._guard(subject), suppress(ConnectionError):
-            self._waiting.append((request.reply_size, subject))
-            self._channel.sendall(header)
-            self._channel.sendall(request.data)
+        """Queue a request. `subject` names the function in the message if the request fails."""
+        with self._guard(subject):
+            self._waiting.append(subject)
+            self._requests.put(request)
 
     def receive(self) -> bytes:
         """The reply to the oldest request."""
         if not self._waiting and self._failure is None:
             raise ValueError("nothing was submitted")
-        size, subject = self._waiting.popleft() if self._waiting else (0, "")
+        subject = self._waiting.popleft() if self._waiting else ""
         with self._guard(subject):
-            reply = memoryview(bytearray(size + len(child_main.DONE)))
-            filled = 0
-            while filled < len(reply):
-                received = self._channel.recv_into(reply[filled:])
-                if not received:
-                    raise ConnectionError
-                filled += received
-            if reply[size:] != child_main.DONE:
+            reply = next_item(self._replies, time.monotonic() + self._time_limit)
+            if reply is None:
+                raise ConnectionError
+            if not reply.endswith(child_main.DONE):
                 raise self._fail(f"{subject} wrote outside its memory")
-            return bytes(reply[:size])
+            return reply.removesuffix(child_main.DONE)
 
     @contextmanager
     def _guard(self, subject: str) -> Iterator[None]:

@@ -2,17 +2,13 @@
 
 import os
 import shutil
-import sys
 from dataclasses import dataclass
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Literal
 
 from bitloop.errors import ToolError
-from bitloop.run.compiler import Compiler, named_command, words
+from bitloop.run.compiler import INSTALL_EXTRA, ZIGLANG, Compiler, is_zig, named_command, words
 from bitloop.run.process import TIME_LIMIT, quoted, run_tool
-
-EXTRA = 'pip install "bitloop[targets]"'
 
 
 @dataclass(frozen=True)
@@ -61,14 +57,7 @@ TARGETS = {
 }
 
 # Where zig's defaults differ from those of a bare-metal GCC.
-_ZIG_AS_GCC = (
-    "-fomit-frame-pointer",
-    "-fno-sanitize=undefined",
-    "-fno-stack-protector",
-    "-fno-unwind-tables",
-)
-_ZIG_TIME_LIMIT = 300.0  # its first link for a target builds the run-time helpers
-_ZIGLANG = (sys.executable, "-m", "ziglang", "cc")
+_ZIG_AS_GCC = ("-fomit-frame-pointer", "-fno-stack-protector", "-fno-unwind-tables")
 
 
 @dataclass(frozen=True)
@@ -77,24 +66,18 @@ class Toolchain:
 
     compiler: Compiler
     libraries: tuple[str, ...] = ()
-    time_limit: float = TIME_LIMIT
-
-
-def need_package(module: str, package: str) -> None:
-    if find_spec(module) is None:
-        raise ToolError(f"Emulated targets need the Python package {package}. Install it with: {EXTRA}")
 
 
 def find_toolchain(target: Target, cc: str | None = None, cflags: str | None = None) -> Toolchain:
     """`cc` (which may be "ziglang"), else the target's GCC, else ziglang. `cflags` adds to the flags."""
     added = words(cflags or "", "--cflags")
     command = _command(target, cc)
-    if not any(Path(word).name in ("zig", "ziglang", "python-zig") for word in command):
+    if not is_zig(command):
         return _gcc(target, command, added)
     if target.zig_flags is None:
         raise ToolError(f"zig cannot link for {target.name}. Use GCC: apt install {target.packages}")
     flags = ("-O2", *target.zig_flags.split(), *_ZIG_AS_GCC, *added)
-    return Toolchain(Compiler(command, flags), time_limit=_ZIG_TIME_LIMIT)
+    return Toolchain(Compiler(command, flags))
 
 
 def _gcc(target: Target, command: tuple[str, ...], added: tuple[str, ...]) -> Toolchain:
@@ -116,17 +99,14 @@ def _gcc(target: Target, command: tuple[str, ...], added: tuple[str, ...]) -> To
 
 
 def _command(target: Target, cc: str | None) -> tuple[str, ...]:
-    if cc == "ziglang":
-        need_package("ziglang", "ziglang")
-        return _ZIGLANG
     if cc:
         return named_command(cc, "--cc")
     for program in target.gcc:
         if shutil.which(program):
             return (program,)
     if target.zig_flags and find_spec("ziglang"):
-        return _ZIGLANG
-    other = f", or ziglang: {EXTRA}" if target.zig_flags else "."
+        return ZIGLANG
+    other = f", or ziglang: {INSTALL_EXTRA}" if target.zig_flags else "."
     raise ToolError(
         f"No C compiler for {target.name} was found. "
         f"Install GCC (Debian: apt install {target.packages}){other}"

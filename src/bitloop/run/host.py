@@ -1,8 +1,10 @@
 """Compiling a controller for this machine, and running it in a child process."""
 
-import sys
+import shutil
 import tempfile
+import weakref
 from collections.abc import Iterable
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -10,7 +12,7 @@ from bitloop.program.converter import Converter
 from bitloop.program.interface import Interface
 from bitloop.program.runner import Action
 from bitloop.run.child import Child
-from bitloop.run.compiler import Compiler
+from bitloop.run.compiler import LIBRARY_SUFFIX, POSITION_INDEPENDENT, Compiler
 from bitloop.run.harness import Operation, Request, activity, compile_harness, controller_source, encode
 from bitloop.run.loop import Loop, compile_loop, encode_loop, encode_start
 from bitloop.run.process import TIME_LIMIT
@@ -19,9 +21,6 @@ if TYPE_CHECKING:
     from bitloop.synthesis.law import SampledPlant
 
 __all__ = ["Compiler", "HostRunner", "Loop"]
-
-# Without this, a user's global with the name of one in the C library, such as y1, would bind to that one.
-_OWN_SYMBOLS = () if sys.platform == "darwin" else ("-Wl,-Bsymbolic",)
 
 
 class HostRunner:
@@ -44,30 +43,26 @@ class HostRunner:
         self.compiler = Compiler.find(cc, cflags)
         self._has_plant = False
         sources = [controller_source(interface, Path(folder)), *(Path(p).absolute() for p in extra_sources)]
-        with tempfile.TemporaryDirectory(prefix="bitloop-") as scratch:
-            library = Path(scratch, "controller.so").absolute()
-            self._child = Child(library, time_limit)
-            try:
-                self._build(sources, library, max(time_limit, TIME_LIMIT))
-                self._child.send(Request(Operation.RESET, 1, b"", 0), f"Loading {sources[0].name}")
-                self._child.receive()
-            except BaseException:
-                self.close()
-                raise
+        scratch = Path(tempfile.mkdtemp(prefix="bitloop-")).absolute()
+        library = scratch / f"controller{LIBRARY_SUFFIX}"
+        with ExitStack() as owned:
+            owned.callback(shutil.rmtree, scratch, ignore_errors=True)
+            self._child = owned.enter_context(closing(Child(library, time_limit)))
+            self._build(sources, library, max(time_limit, TIME_LIMIT))
+            self._child.send(Request(Operation.RESET, 1, b"", 0), f"Loading {sources[0].name}")
+            self._child.receive()
+            # Remove the files now, in case bitloop is killed. Windows keeps a loaded DLL until `close`.
+            shutil.rmtree(scratch, ignore_errors=True)
+            self._release = weakref.finalize(self, owned.pop_all().close)
 
     def _build(self, sources: list[Path], library: Path, time_limit: float) -> None:
         scratch, source = library.parent, sources[0]
         loop = compile_loop(self.compiler, scratch, time_limit)
         harness = compile_harness(
-            self.compiler, "run/host.c.j2", self.interface, source, ["-fPIC"], scratch, time_limit
+            self.compiler, "run/host.c.j2", self.interface, source, POSITION_INDEPENDENT, scratch, time_limit
         )
-        inputs = ["-iquote", source.parent, *sources, "-x", "none", harness, loop, "-lm"]
-        self.compiler.run(
-            ["-fPIC", "-shared", *_OWN_SYMBOLS, *map(str, inputs), "-o", library],
-            f"{source} does not compile",
-            scratch,
-            time_limit,
-        )
+        inputs: list[str | Path] = ["-iquote", source.parent, *sources, "-x", "none", harness, loop]
+        self.compiler.build_library(inputs, library, f"{source} does not compile", time_limit)
 
     @property
     def description(self) -> str:
@@ -101,7 +96,7 @@ class HostRunner:
         return self.collect()
 
     def close(self) -> None:
-        self._child.close()
+        self._release()
 
     def __enter__(self) -> Self:
         return self

@@ -21,7 +21,7 @@ class Sizes:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Execution:
     """The reply to a request. For steps also the counts that were asked for, and the stack's depth."""
 
     reply: bytes
@@ -39,6 +39,6 @@ class Machine(Protocol):
     counts_freely: bool
     """Whether a counted step runs as fast as any other."""
 
-    def execute(self, request: Request, counted: Sequence[bool]) -> Outcome:
+    def execute(self, request: Request, counted: Sequence[bool]) -> Execution:
         """Serve a request. `counted` has an entry for each step, and is empty for other operations."""
         ...

@@ -8,8 +8,9 @@ from typing import Self
 from bitloop.errors import RunError, SpecError
 from bitloop.program.interface import Interface, layout
 from bitloop.program.runner import Action, Call, Steps
+from bitloop.run.compiler import need_package
 from bitloop.run.cost import Cost, Tally
-from bitloop.run.cross import TARGETS, Target, Toolchain, find_toolchain, need_package
+from bitloop.run.cross import TARGETS, Target, Toolchain, find_toolchain
 from bitloop.run.harness import Operation, Request, controller_source, encode
 from bitloop.run.machine import Machine
 from bitloop.run.process import TIME_LIMIT
@@ -66,10 +67,10 @@ class TargetRunner:
         request = encode(self.interface, steps)
         tally = self._output if steps.split else self._step
         weights = tally.weights(request.times)
-        outcome = self._machine.execute(request, [weight > 0 for weight in weights])
-        tally.add(weights, outcome.counts)
-        self._stack = max(self._stack, outcome.stack)
-        return outcome.reply
+        execution = self._machine.execute(request, [weight > 0 for weight in weights])
+        tally.add(weights, execution.counts)
+        self._stack = max(self._stack, execution.stack)
+        return execution.reply
 
     def reset_cost(self, every_step: bool = False) -> None:
         """Forget the steps so far. `every_step` counts all that follow, however slow that is."""
@@ -134,12 +135,12 @@ def open_target(
 
 
 def _machine_type(target: Target) -> Callable[[Target, Toolchain, Interface, Path, Path, float], Machine]:
-    need_package("elftools", "pyelftools")
+    need_package("elftools", "pyelftools", f"The target {target.name}")
     if target.family == "avr":
         from bitloop.run.avr_machine import AvrMachine
 
         return AvrMachine
-    need_package("unicorn", "unicorn")
+    need_package("unicorn", "unicorn", f"The target {target.name}")
     from bitloop.run.unicorn_machine import UnicornMachine
 
     return UnicornMachine

@@ -5,11 +5,14 @@ cheaply. So two cores share one memory: one with hooks for the counted steps, on
 """
 
 import ctypes
+import mmap
+import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
+from queue import SimpleQueue
 
 import unicorn
 from unicorn import arm_const, riscv_const
@@ -21,7 +24,8 @@ from bitloop.run.cost import Unit
 from bitloop.run.cross import Target, Toolchain
 from bitloop.run.harness import Operation, Request, activity, compile_harness
 from bitloop.run.image import Image, Span
-from bitloop.run.machine import PAINT, Outcome, Sizes
+from bitloop.run.machine import PAINT, Execution, Sizes
+from bitloop.run.process import TIME_LIMIT, next_item
 from bitloop.templating import render
 
 # Each region has unmapped memory on both sides, so that running off its end faults.
@@ -32,6 +36,9 @@ _REQUEST = Span(0x2020_0000, 1 << 16)
 _REPLY = Span(0x2030_0000, 1 << 18)
 _RAM = (_STACK, _VARIABLES, _REQUEST, _REPLY)
 _EXIT = _FLASH.address + _FLASH.size - 16
+
+_CODE_CACHE = 16 << 20
+"""Bytes for a core's translated code. Unicorn's default is 1 GiB, which a limit on virtual memory refuses."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,7 @@ _CORES = {
 
 
 def _link(toolchain: Toolchain, interface: Interface, source: Path, scratch: Path) -> Image:
-    compiler, limit = toolchain.compiler, toolchain.time_limit
+    compiler, limit = toolchain.compiler, TIME_LIMIT
     controller, script, program = scratch / "controller.o", scratch / "image.ld", scratch / "image.elf"
     # With a dependency file of ours zig reads none of its own, which it cannot do for every folder name.
     uncached = ["-MD", "-MF", str(scratch / "dependencies")]
@@ -91,6 +98,14 @@ def _link(toolchain: Toolchain, interface: Interface, source: Path, scratch: Pat
         limit,
     )
     return Image(program)
+
+
+def _require_memory(size: int) -> None:
+    """Unicorn ends the whole process with status 1 if it cannot get memory, so try first."""
+    try:
+        mmap.mmap(-1, size).close()
+    except OSError as error:
+        raise MemoryError from error
 
 
 class UnicornMachine:
@@ -123,7 +138,9 @@ class UnicornMachine:
         self._add_hooks(image)
 
     def _boot(self, image: Image) -> Uc:
+        _require_memory(4 * _CODE_CACHE)
         core = Uc(self._core.arch, self._core.mode)
+        core.ctl_set_tcg_buffer_size(_CODE_CACHE)
         core.ctl_set_cpu_model(self._core.model)
         core.mem_map(_FLASH.address, _FLASH.size, unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)
         for span, memory in self._memory.items():
@@ -157,7 +174,7 @@ class UnicornMachine:
         callback = at_instruction if self._core.conditional else at_block
         self._counting.hook_add(kind, callback, None, code.address, _EXIT - 1)
 
-    def execute(self, request: Request, counted: Sequence[bool]) -> Outcome:
+    def execute(self, request: Request, counted: Sequence[bool]) -> Execution:
         self._counts.clear()
         stack, reply = self._memory[_STACK], self._memory[_REPLY]
         ctypes.memset(stack, PAINT, _STACK.size)
@@ -165,21 +182,23 @@ class UnicornMachine:
         # In a thread, so that this one can keep the time and take Ctrl-C.
         with ThreadPoolExecutor(1) as pool:
             work = pool.submit(self._serve, request, counted)
+            finished: SimpleQueue[object] = SimpleQueue()
+            work.add_done_callback(finished.put)
             try:
-                late = not wait([work], self._time_limit).done
+                next_item(finished, time.monotonic() + self._time_limit)
+            except TimeoutError:
+                subject = activity(self._interface, request.operation)
+                raise RunError(f"{subject} did not return within {self._time_limit:g} s.") from None
             finally:
                 while not work.done():
                     self._stopping = True
                     self._plain.emu_stop()
                     self._counting.emu_stop()
                     wait([work], 0.05)
-        if late:
-            subject = activity(self._interface, request.operation)
-            raise RunError(f"{subject} did not return within {self._time_limit:g} s.")
         work.result()
         deepest = _STACK.address + (_STACK.size - len(stack.raw.lstrip(bytes([PAINT])))) // 4 * 4
         calls_in_a_step = 2 if request.operation is Operation.SPLIT_STEPS else 1
-        return Outcome(
+        return Execution(
             ctypes.string_at(reply, request.reply_size),
             self._counts[::calls_in_a_step],
             max(0, (self._caller_sp or 0) - deepest),
@@ -194,8 +213,8 @@ class UnicornMachine:
             self._call(self._counting if counting else self._plain, request.operation, source, times, reply)
             done += times
 
-    def _call(self, core: Uc, operation: Operation, *arguments: int) -> None:
-        for register, value in zip(self._core.arguments, (operation.value, *arguments), strict=True):
+    def _call(self, core: Uc, operation: int, *arguments: int) -> None:
+        for register, value in zip(self._core.arguments, (operation, *arguments), strict=True):
             core.reg_write(register, value)
         core.reg_write(self._core.sp, _STACK.address + _STACK.size)
         core.reg_write(self._core.link, _EXIT | self._core.thumb)
@@ -207,7 +226,7 @@ class UnicornMachine:
             if core.reg_read(self._core.pc) == _EXIT and not self._stopping:
                 return
             fault = "the core halted"
-        raise RunError(f"{activity(self._interface, operation)} crashed in the emulator: {fault}.")
+        raise RunError(f"{activity(self._interface, Operation(operation))} crashed in the emulator: {fault}.")
 
 
 def _instructions(block: bytes, thumb: bool) -> int:
