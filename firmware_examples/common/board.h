@@ -1,4 +1,4 @@
-/* All that the examples need of a board. A port to another one is a file with these functions. */
+/* What the examples need from a board. To support another board, write a file with these functions. */
 #ifndef BOARD_H
 #define BOARD_H
 
@@ -13,16 +13,17 @@ void board_start_sampling(uint32_t microseconds, void (*on_sample)(void));
 /* Sleep until the next interrupt. */
 void board_sleep(void);
 
-/* Stop for good, once the last byte has been sent. An emulator exits. */
+/* Stop permanently, once the last byte has been sent. An emulator exits. */
 void board_stop(void);
 
-/* Both wait until they can go on. */
+/* The serial port. The first waits for a byte, and the second waits until it can send. */
 unsigned char board_read_byte(void);
 void board_write_byte(unsigned char byte);
 
-/* The sensor and the actuator, in the `counts` of the spec. The actuator starts at rest. */
+/* The sensors and the actuator, in the `counts` of the spec. The sensors are numbered from 0, in the order of
+ * the spec's measurements. The actuator starts switched off. */
 void board_start_converters(void);
-int16_t board_read_sensor(void);
-void board_write_actuator(int16_t code);
+int16_t board_read_sensor(unsigned int sensor);
+void board_write_actuator(int16_t count);
 
 #endif

@@ -1,4 +1,6 @@
 # The rules of every example. Its own Makefile sets NAME, LOOP_FORMAT and BOARD.
+# How many values main.c logs in each sample.
+LOG_COLUMNS ?= 3
 # The format of the HIL and self-test builds. main.c is written for LOOP_FORMAT.
 FORMAT ?= $(LOOP_FORMAT)
 BUILD ?= build
@@ -26,7 +28,8 @@ include $(COMMON)/$(BOARD)/board.mk
 WARNINGS := -pedantic -Wall -Wextra -Wconversion -Wshadow -Wdouble-promotion -Werror
 LINK = $(TOOLS)gcc -std=c99 -O2 -g $(WARNINGS) $(BOARD_FLAGS) -nostartfiles \
     -ffunction-sections -fdata-sections -Wl,--gc-sections \
-    -DCONTROLLER=$(CONTROLLER) -DPLANT=$(NAME)_plant -I$(COMMON) -I$(GENERATED) -I$(RIG) \
+    -DCONTROLLER=$(CONTROLLER) -DPLANT=$(NAME)_plant -DLOG_COLUMNS=$(LOG_COLUMNS)u \
+    -I$(COMMON) -I$(GENERATED) -I$(RIG) \
     $(filter %.c %.S,$^) -o $@
 SHARED := $(BOARD_FILES) $(COMMON)/print.c $(wildcard $(COMMON)/*.h) $(MAKEFILE_LIST)
 

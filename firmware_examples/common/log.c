@@ -3,13 +3,15 @@
 #include "board.h"
 #include "print.h"
 
-/* LOG_ROWS comes from the board's makefile. */
+/* LOG_BYTES, the memory for the queue without any padding, comes from the board's makefile. */
+#define LOG_ROWS (LOG_BYTES / (4u + (2u * LOG_COLUMNS)))
+
 static volatile struct {
     int32_t sample;
-    int16_t codes[3];
+    int16_t values[LOG_COLUMNS];
 } rows[LOG_ROWS];
 
-/* Each index has one writer, and a type that the processor reads in one go. So nothing needs a lock. */
+/* Each index has one writer, and a type that the processor reads in one access. So no lock is needed. */
 static volatile uint_fast8_t head, tail;
 static int32_t taken;
 
@@ -23,13 +25,13 @@ int32_t log_sample(void)
     return taken;
 }
 
-void log_add(int16_t setpoint, int16_t measurement, int16_t output)
+void log_add(const int16_t values[LOG_COLUMNS])
 {
     if (after(head) != tail) {
         rows[head].sample = taken;
-        rows[head].codes[0] = setpoint;
-        rows[head].codes[1] = measurement;
-        rows[head].codes[2] = output;
+        for (unsigned int i = 0u; i < LOG_COLUMNS; i++) {
+            rows[head].values[i] = values[i];
+        }
         head = after(head);
     }
     if (taken < INT32_MAX) {
@@ -37,9 +39,11 @@ void log_add(int16_t setpoint, int16_t measurement, int16_t output)
     }
 }
 
-void log_print(int32_t samples)
+void log_print(const char *headings, int32_t samples)
 {
-    print_text("sample,setpoint,measurement,output\n");
+    print_text("sample,");
+    print_text(headings);
+    print_text("\n");
     for (;;) {
         while (tail == head) {
             board_sleep();
@@ -48,9 +52,9 @@ void log_print(int32_t samples)
             return;
         }
         print_number(rows[tail].sample);
-        for (unsigned int i = 0u; i < 3u; i++) {
+        for (unsigned int i = 0u; i < LOG_COLUMNS; i++) {
             print_text(",");
-            print_number(rows[tail].codes[i]);
+            print_number(rows[tail].values[i]);
         }
         print_text("\n");
         tail = after(tail);

@@ -12,8 +12,9 @@ void board_start_converters(void)
     NAME(PLANT, _init)(&plant);
 }
 
-int16_t board_read_sensor(void)
+int16_t board_read_sensor(unsigned int sensor)
 {
+    (void)sensor;
     return (int16_t)NAME(PLANT, _sense)(NAME(PLANT, _output)(&plant));
 }
 

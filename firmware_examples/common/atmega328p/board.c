@@ -21,7 +21,7 @@ void board_init(void)
 
 void board_start_converters(void)
 {
-    ADMUX = _BV(REFS0); /* against AVCC */
+    ADMUX = _BV(REFS0); /* lets the reference settle before the first reading */
     ADCSRA = _BV(ADEN) | _BV(ADPS2) | _BV(ADPS1) | _BV(ADPS0); /* at 125 kHz */
     DDRB |= _BV(PB1);
 }
@@ -48,18 +48,20 @@ ISR(TIMER1_OVF_vect)
     }
 }
 
-int16_t board_read_sensor(void)
+/* Sensor 0 is on ADC0, sensor 1 on ADC1, and so on. */
+int16_t board_read_sensor(unsigned int sensor)
 {
+    ADMUX = (uint8_t)(_BV(REFS0) | (sensor & 7u)); /* measured against AVCC */
     ADCSRA |= _BV(ADSC);
     loop_until_bit_is_clear(ADCSRA, ADSC);
     return (int16_t)ADC;
 }
 
 /* The pin is high for one step more than the compare value, so only leaving the timer makes it stay low. */
-void board_write_actuator(int16_t code)
+void board_write_actuator(int16_t count)
 {
-    if (code > 0) {
-        OCR1A = (uint16_t)(code - 1);
+    if (count > 0) {
+        OCR1A = (uint16_t)(count - 1);
         TCCR1A = _BV(COM1A1) | _BV(WGM11);
     } else {
         TCCR1A = _BV(WGM11);

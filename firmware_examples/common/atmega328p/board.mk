@@ -1,6 +1,6 @@
 TOOLS ?= avr-
 HOST_CC ?= gcc
-BOARD_FLAGS := -mmcu=atmega328p -DLOG_ROWS=16u -T$(COMMON)/atmega328p/link.ld
+BOARD_FLAGS := -mmcu=atmega328p -DLOG_BYTES=160u -T$(COMMON)/atmega328p/link.ld
 BOARD_FILES := $(addprefix $(COMMON)/atmega328p/,startup.S board.c link.ld)
 CONVERTER_FILES :=
 

@@ -1,6 +1,6 @@
 # What the Cortex-M boards share. The example's Makefile sets CPU_FLAGS and MACHINE.
 TOOLS ?= arm-none-eabi-
-BOARD_FLAGS := -mthumb $(CPU_FLAGS) -DLOG_ROWS=1024u \
+BOARD_FLAGS := -mthumb $(CPU_FLAGS) -DLOG_BYTES=10240u \
     -T$(COMMON)/$(BOARD)/memory.ld -T$(COMMON)/cortex_m/sections.ld
 BOARD_FILES := $(wildcard $(COMMON)/cortex_m/* $(COMMON)/$(BOARD)/*)
 CONVERTER_FILES := $(COMMON)/simulated_converters.c $(RIG)/$(NAME)_plant.c
