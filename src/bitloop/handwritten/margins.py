@@ -47,7 +47,7 @@ def margin_figures(rest: Rest) -> tuple[dict[str, float], str]:
     for angle in sorted({*sweep, *(a for a in (*expected, *notches) if lowest < a < math.pi)}, reverse=True):
         analyser.measure(angle)
     for _ in range(12):
-        phase, gain = analyser.worst()
+        phase, gain, sensitivity = analyser.worst()
         unsure = [c.angle for c in (phase, gain) if c and not analyser.has(c.angle)]
         if not unsure:
             break
@@ -61,6 +61,7 @@ def margin_figures(rest: Rest) -> tuple[dict[str, float], str]:
     figures = {
         "phase_margin": phase.margin if phase else math.inf,
         "gain_margin_db": gain.margin if gain else math.inf,
+        "peak_sensitivity": sensitivity,
     }
     figures |= {"crossover": phase.angle / period} if phase else {}
     return figures, f"sines at {len(analyser.responses)} frequencies {band}"
@@ -95,8 +96,8 @@ class _Analyser:
             f"no sine of {frequency:.3g} rad/s is both seen by the sensor and clear of the limits"
         )
 
-    def worst(self) -> tuple[_Crossing | None, _Crossing | None]:
-        """The least phase margin and the least gain margin, of either amplitude.
+    def worst(self) -> tuple[_Crossing | None, _Crossing | None, float]:
+        """The least phase margin, the least gain margin and the peak sensitivity, of either amplitude.
 
         What is interpolated is the difference from the design, whose notches and peaks thus stay sharp.
         """
@@ -106,10 +107,11 @@ class _Analyser:
         plant, designed = _response(design.plant, dense), _response(design.controller, dense)
         roots = np.array([*design.plant.poles(), *design.controller.poles()])
         jumps = np.angle(roots[abs(abs(roots) - 1) <= _ON_CIRCLE])
-        phases, gains = [], []
+        phases, gains, sensitivity = [], [], 0.0
         for measured in np.array([self.responses[angle] for angle in angles]).T:
             gap = measured - _response(design.controller, angles)
             loop = plant * (designed + np.interp(np.log(dense), np.log(angles), gap))
+            sensitivity = max(sensitivity, float(1 / abs(1 + loop).min()))
             phases += [
                 _Crossing(abs(np.angle(-v, deg=True)), a) for a, v in _roots(abs(loop) - 1, dense, loop)
             ]
@@ -126,7 +128,7 @@ class _Analyser:
             real += ends
             gains += [_Crossing(abs(20 * math.log10(abs(v))), a) for a, v in real if v.real < 0]
         phase, gain = (min(found, key=lambda c: c.margin, default=None) for found in (phases, gains))
-        return phase, gain
+        return phase, gain, sensitivity
 
     def _burst(self, angle: float, amplitude: float) -> tuple[complex, float]:
         """The controller's response to a sine that swells and fades, and how near a limit the loop came.

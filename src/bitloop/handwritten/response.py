@@ -54,7 +54,7 @@ class Rest:
 
 def operating_point(design: Design) -> float:
     """A setpoint that the actuator can hold with room to spare: where the standard step ends."""
-    return standard_scenarios(design)[0].setpoint[-1][1]
+    return float(standard_scenarios(design)[0].setpoint[-1][1])
 
 
 def come_to_rest(rig: Rig) -> Rest:

@@ -1,4 +1,4 @@
-"""The rows of a report's and a sweep's tables: what `[require]` can limit, and two more figures."""
+"""The rows of a report's and a sweep's tables: what `[require]` can limit, and the delay margin."""
 
 import math
 from collections.abc import Callable
@@ -41,7 +41,7 @@ METRICS = (
     _required("phase_margin", "deg"),
     _required("gain_margin_db", "dB"),
     Metric("delay_margin", "delay margin", "s", True, lambda loop: loop.margins.delay),
-    Metric("peak_sensitivity", "peak sensitivity", "", False, lambda loop: loop.peak_sensitivity),
+    _required("peak_sensitivity", ""),
     _required("overshoot", "%"),
     _required("settling_time", "s"),
     _required("steady_state_error", ""),

@@ -18,6 +18,7 @@ CHUNK = 32768
 
 def chunks(scenario: Scenario, period: Fraction, sensor: Converter, single: bool) -> Iterator[Floats]:
     """Rows of (setpoint, disturbance, noise). The setpoint is as the C takes it: float32 if `single`."""
+    assert not isinstance(scenario.setpoint, str) and not isinstance(scenario.disturbance, str)
     setpoints = _Schedule(scenario.setpoint, period)
     arguments = np.array(
         [sensor.argument(value) for value in setpoints.values], np.float32 if single else np.float64

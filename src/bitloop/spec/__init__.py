@@ -3,8 +3,8 @@
 from bitloop.spec.controllers import Compensator, Controller, Deadbeat, Pid
 from bitloop.spec.loading import load
 from bitloop.spec.parameters import Parameter
-from bitloop.spec.plant import Plant
-from bitloop.spec.require import Require
+from bitloop.spec.plant import OperatingPoint, Plant
+from bitloop.spec.require import Require, ScenarioRequire
 from bitloop.spec.scenario import Scenario
 from bitloop.spec.signal import Signal
 from bitloop.spec.spec import FORMATS, Format, Spec
@@ -16,11 +16,13 @@ __all__ = [
     "Controller",
     "Deadbeat",
     "Format",
+    "OperatingPoint",
     "Parameter",
     "Pid",
     "Plant",
     "Require",
     "Scenario",
+    "ScenarioRequire",
     "Signal",
     "Spec",
     "load",

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from bitloop.spec.expression import names, parse, spelled
 from bitloop.spec.plant import Plant
 from bitloop.spec.rational import Values
+from bitloop.spec.scenario import SERIES_KEYS, Scenario
 from bitloop.spec.system import MODEL_KEYS, System
 from bitloop.spec.table import Table
 
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
 
 def whole(spec: "Spec") -> dict[str, Any]:
     """All of the spec."""
-    data = _loop(spec) | _keys(spec, only=("formats", "parameters", "scenarios", "require"))
+    data = _loop(spec) | _keys(spec, only=("formats", "parameters", "require"))
+    if spec.scenarios:
+        data["scenario"] = [_scenario(scenario, spec) for scenario in spec.scenarios]
     uses = [
         [key, spelled(parse(text))]
         for key, text in spec.plant.formulas()
@@ -50,12 +53,33 @@ def _loop(spec: "Spec") -> dict[str, Any]:
 
 def _system(system: System, values: Values) -> dict[str, Any]:
     numbers = system.numbers(values)
-    if isinstance(system, Plant) and (delay := system.dead_time(values)):
-        numbers["delay"] = delay
+    plant_numbers = _plant_numbers(system, values) if isinstance(system, Plant) else {}
+    numbers |= {key: value for key, value in plant_numbers.items() if value}
     others = tuple(
-        key for key in type(system).model_fields if key not in (*MODEL_KEYS, "delay", "sample_time")
+        key for key in type(system).model_fields if key not in (*MODEL_KEYS, *plant_numbers, "sample_time")
     )
     return {key: _plain(value) for key, value in numbers.items()} | _keys(system, only=others)
+
+
+def _plant_numbers(plant: Plant, values: Values) -> dict[str, Any]:
+    """The keys that only a plant has, worked out. One that is at its default is empty or zero."""
+    point = zip(("output", "measurement"), plant.operating_point.at(values), strict=True)
+    path = plant.disturbance_model(values)
+    return {
+        "delay": plant.dead_time(values),
+        "operating_point": {key: value for key, value in point if value},
+        "disturbance_tf": None if path is None else {"num": path.exact_num, "den": path.exact_den},
+        "E": plant.disturbance_column(values),
+    }
+
+
+def _scenario(scenario: Scenario, spec: "Spec") -> dict[str, Any]:
+    keys = _keys(scenario)
+    rest = spec.plant.operating_point.at(spec.nominal())[1]
+    if scenario.setpoint_series and (rest if scenario.initial is None else scenario.initial):
+        keys["setpoint"] = _plain(scenario.setpoint)  # 0 is then not the default
+    texts = {key: text for key in SERIES_KEYS if isinstance(text := keys.get(key), str)}
+    return keys | {key: spelled(parse(text, in_time=True)) for key, text in texts.items()}
 
 
 def _keys(table: Table, only: tuple[str, ...] | None = None) -> dict[str, Any]:

@@ -12,13 +12,18 @@ from bitloop.spec.problem import Problem, shown
 from bitloop.spec.text import plain_signs
 
 FUNCTIONS = ("sqrt", "exp")
+TIME_FUNCTIONS = ("sin", "cos", "abs", "min", "max")
+"""Functions only in a series in t. Everywhere else these names are free for parameters."""
 NOT_FINITE = ("nan", "inf", "infinity")
 NAME = r"[^\W\d]\w*"
 
 
 @dataclass(frozen=True)
 class Operation:
-    """`+` and `*` of any number of operands, `^` of two, and of one: `-`, `/` or a function."""
+    """`+` and `*` of any number of operands, `^` of two, and of one: `-`, `/` or a function.
+
+    `min` and `max` have two operands or more.
+    """
 
     operator: str
     operands: tuple["Tree", ...]
@@ -34,6 +39,7 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+(?:,[0-9]+|\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME})"
     r"|(?P<sign>\*\*|[-+*/^()])|(?P<other>\S)"
 )
+_LISTS_ARGUMENTS = re.compile(r"\b(min|max)\s*\(", re.IGNORECASE)
 
 
 class _Token(NamedTuple):
@@ -43,15 +49,15 @@ class _Token(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def parse(text: str) -> Tree:
-    """The tree of an expression."""
+def parse(text: str, in_time: bool = False) -> Tree:
+    """The tree of an expression. With `in_time` it is a series in t, which may use `TIME_FUNCTIONS`."""
     if len(text) > limits.EXPRESSION_CHARACTERS:
         raise Problem(
             f"the expression is longer than the limit of {limits.EXPRESSION_CHARACTERS} characters. "
             "Shorten it, or give coefficients as lists."
         )
     plain = _SUPERSCRIPT.sub(lambda found: f"^{found[0].translate(_RAISED)} ", plain_signs(text))
-    return _Parser(plain.translate(_SIGNS).strip()).whole()
+    return _Parser(plain.translate(_SIGNS).strip(), in_time).whole()
 
 
 def names(tree: Tree) -> frozenset[str]:
@@ -69,7 +75,11 @@ def spelled(tree: Tree) -> str:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, in_time: bool) -> None:
+        self.functions = FUNCTIONS + TIME_FUNCTIONS * in_time
+        self.comma_between_digits = bool(re.search("[0-9],[0-9]", text))
+        if in_time and _LISTS_ARGUMENTS.search(text):  # a comma then separates arguments
+            text = re.sub(",(?! )", ", ", text)
         self.text = text
         self.tokens = [
             _Token(str(m.lastgroup), m[0].replace("**", "^"), m.start()) for m in _TOKEN.finditer(text)
@@ -162,28 +172,42 @@ class _Parser:
             word = token.text.lower()
             if word in NOT_FINITE:
                 raise not_finite(word)
-            if word in FUNCTIONS:
+            if word in self.functions:
                 if self.next.text != "(":
                     raise self.fault("a parenthesis is missing", f"Write {word}(...).")
-                return Operation(word, (self.group(),))
+                return Operation(word, self.arguments(word))
             return word if word == "pi" else token.text
         if token.text == "(":
-            return self.group()
+            return self.group(several=False)[0]
         if token.kind == "other":
             raise self.unexpected()
         raise self.fault("a number or a name is missing", "Add it, or remove the sign before it.")
 
-    def group(self) -> Tree:
+    def arguments(self, function: str) -> tuple[Tree, ...]:
+        several = function in ("min", "max")
+        found = self.group(several)
+        if several and len(found) < 2:
+            raise Problem(f"{function} in {shown(self.text)} has one argument. Write {function}(a, b).")
+        if len(found) > 2 and self.comma_between_digits:
+            raise Problem(
+                f"a comma in {function}(...) may be a decimal comma. Write decimals with a point, and put a "
+                "space after each comma."
+            )
+        return found
+
+    def group(self, several: bool) -> tuple[Tree, ...]:
         self.depth += 1
         if self.depth > limits.NESTING:
             raise self.fault(
                 f"parentheses nest deeper than the limit of {limits.NESTING}", "Multiply some out."
             )
         self.position += 1
-        tree = self.sum()
+        trees = [self.sum()]
+        while several and self.take(","):
+            trees.append(self.sum())
         if self.next.kind == "end":
             raise self.fault("a closing parenthesis is missing", "Add it.")
         if not self.take(")"):
             raise self.unexpected()
         self.depth -= 1
-        return tree
+        return tuple(trees)

@@ -7,7 +7,7 @@ from typing import Any
 from bitloop.errors import SpecError
 from bitloop.spec import document, limits, naming, text
 from bitloop.spec.problem import Problem, printable, shown
-from bitloop.spec.scenario import file_named
+from bitloop.spec.scenario import SERIES_KEYS, file_named
 from bitloop.spec.spec import Spec
 from bitloop.spec.values import folded
 
@@ -43,7 +43,7 @@ def _placed(data: dict[str, Any], source: Path) -> dict[str, Any]:
         if folded(key) in ("scenario", "scenarios"):
             for scenario in value if isinstance(value, list) else [value]:
                 for name, entry in scenario.items() if isinstance(scenario, dict) else ():
-                    if folded(name) in ("setpoint", "disturbance") and (file := file_named(entry)):
+                    if folded(name) in SERIES_KEYS and (file := file_named(entry)):
                         scenario[name] = source.parent / file
     named = {} if "name" in map(folded, data) else {"name": naming.identifier(source.stem)}
     return {"source": source} | named | data

@@ -1,29 +1,109 @@
 """The plant: what the controller acts on."""
 
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
-from bitloop.lti import Model
-from bitloop.spec import limits
-from bitloop.spec.entries import worked_out
+from bitloop.lti import Model, TransferFunction
+from bitloop.spec import entries, limits
+from bitloop.spec.entries import Matrix, worked_out
+from bitloop.spec.expression import names, parse
 from bitloop.spec.problem import Problem, shown, under
-from bitloop.spec.rational import Values
+from bitloop.spec.rational import Values, evaluate
 from bitloop.spec.system import System
+from bitloop.spec.table import Table
 from bitloop.spec.units import DEAD_TIME
 from bitloop.spec.values import Formula, formula
 
 
+class OperatingPoint(Table):
+    """A state of rest: the controller's `output` holds the plant at `measurement`.
+
+    The plant's model P describes deviations from it: y = measurement + P (u - output).
+
+    >>> OperatingPoint(measurement=293).at({})
+    (Fraction(0, 1), Fraction(293, 1))
+    """
+
+    example = "{ output = 0, measurement = 293 }"
+
+    output: Annotated[Formula, PlainValidator(formula)] = Fraction(0)
+    measurement: Annotated[Formula, PlainValidator(formula)] = Fraction(0)
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **keys: Any) -> None: ...
+
+    def at(self, values: Values) -> tuple[Fraction, Fraction]:
+        """The output and the measurement, for these values of the parameters."""
+        found = []
+        for key in ("output", "measurement"):
+            with under("operating_point", key):
+                found.append(worked_out(getattr(self, key), values))
+                if abs(found[-1]) >= limits.LARGEST_SIGNAL:
+                    raise Problem(f"is {shown(found[-1])}. Give a value within ±{limits.LARGEST_SIGNAL:g}.")
+        return found[0], found[1]
+
+
 class Plant(System):
-    """A model with one input and one output, and its dead time. `Spec.plant_model` works it out."""
+    """A model with one input and one output, and its dead time. `Spec.plant_model` works it out.
+
+    >>> oven = Plant(tf="80 / (120*s + 1)", delay=5, operating_point={"measurement": 293})
+    >>> oven.replace(disturbance_tf="1 / (120*s + 1)").has_disturbance_path
+    True
+    """
 
     delay: Annotated[Formula, PlainValidator(lambda value: formula(value, DEAD_TIME))] = Fraction(0)
     """Dead time in seconds."""
+    operating_point: Annotated[OperatingPoint, PlainValidator(OperatingPoint.of)] = Field(
+        default_factory=OperatingPoint
+    )
+    disturbance_tf: Annotated[str | None, PlainValidator(entries.expression)] = None
+    """The path from a scenario's disturbance to the measurement. It has no dead time."""
+    E: Annotated[Matrix | None, PlainValidator(entries.entries_by_row)] = None
+    """The same in state space: the disturbance's column, beside B."""
 
     if TYPE_CHECKING:
 
         def __init__(self, model: object = None, /, **keys: Any) -> None: ...
+
+    @property
+    def has_disturbance_path(self) -> bool:
+        """False if the disturbance is added at the plant's input."""
+        return self.disturbance_tf is not None or self.E is not None
+
+    def formulas(self) -> Iterator[tuple[str, str]]:
+        yield from super().formulas()
+        others = [("disturbance_tf", self.disturbance_tf), *(("E", row[0]) for row in self.E or ())]
+        others += [(f"operating_point.{key}", entry) for key, entry in self.operating_point]
+        yield from ((key, entry) for key, entry in others if isinstance(entry, str))
+
+    def disturbance_model(self, values: Values) -> TransferFunction | None:
+        """`disturbance_tf` for these values of the parameters."""
+        if self.disturbance_tf is None:
+            return None
+        with under("disturbance_tf"):
+            tree, other = parse(self.disturbance_tf), "z" if self.domain == "s" else "s"
+            if other in names(tree):
+                raise Problem(f"is in {other}, and the plant in {self.domain}. Write both in one variable.")
+            num, den = evaluate(tree, values, (self.domain, self.domain.upper()))
+            if not any(num):
+                raise Problem("is zero, so a disturbance would have no effect. Check its gain, or remove it.")
+            if len(num) > len(den):
+                raise Problem("has more zeros than poles. Add the missing poles.")
+            return TransferFunction(num, den, self.sample_time)
+
+    def disturbance_column(self, values: Values) -> tuple[Fraction, ...] | None:
+        """`E` for these values of the parameters."""
+        if self.E is None:
+            return None
+        with under("E"):
+            column = tuple(worked_out(entry, values) for (entry,) in self.E)
+            if not any(column):
+                raise Problem("is zero, so a disturbance would have no effect. Check it, or remove it.")
+        return column
 
     def dead_time(self, values: Values) -> Fraction:
         """The delay in seconds, for these values of the parameters."""
@@ -42,9 +122,24 @@ class Plant(System):
                 f"{limits.DELAY_SAMPLES}. Check that it is in seconds, or sample more slowly.",
                 "delay",
             )
+        self.operating_point.at(values)
+        self.disturbance_model(values)
+        self.disturbance_column(values)
         return self._model(values, delay, proper=True)
 
     def _complete(self) -> None:
         super()._complete()
+        if self.E is not None:
+            self._shape_disturbance_column(self.E)
         if not self.used_names() - {"s", "z"}:
             self._model({}, self.dead_time({}), proper=True)
+
+    def _shape_disturbance_column(self, rows: Matrix) -> None:
+        if self.A is None:
+            raise Problem("goes with A, B and C. For this form of a model, give disturbance_tf.", "E")
+        if self.disturbance_tf is not None:
+            raise Problem("contradicts disturbance_tf. Keep one of the two.", "E")
+        flat = [entry for row in rows for entry in row]
+        if len(flat) != len(self.A) or 1 < len(rows) < len(flat):
+            raise Problem(f"must be one column, with an entry for each of the {len(self.A)} states.", "E")
+        self._fill(E=tuple((entry,) for entry in flat))

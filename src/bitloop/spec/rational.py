@@ -41,7 +41,7 @@ def evaluate(tree: Tree, values: Values, variable: Collection[str] = ()) -> Rati
             return Ratio((values.get(tree, PI),))
         if tree in variable:
             return Ratio((Fraction(1), Fraction(0)))
-        raise _unknown(tree, values, variable)
+        raise unknown_name(tree, values, variable)
     if tree.operator == "*":
         result = Ratio(ONE)
         divisors = []
@@ -98,7 +98,8 @@ def _at_j(polynomial: Polynomial) -> tuple[Fraction, Fraction]:
     return real, imaginary
 
 
-def _unknown(name: str, values: Values, variable: Collection[str]) -> Problem:
+def unknown_name(name: str, values: Values, variable: Collection[str]) -> Problem:
+    """The refusal of a name that is neither a parameter nor the variable."""
     if name in ("s", "z"):
         return Problem(f"{name} cannot stand here, where one number is needed. Write a whole model as tf.")
     if name in ("e", "E"):

@@ -3,17 +3,25 @@
 import math
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
 from bitloop.spec import limits
 from bitloop.spec.lists import each, items, matrix
 from bitloop.spec.problem import Problem, shown, under
+from bitloop.spec.require import ScenarioRequire
 from bitloop.spec.series import Points, level, read_csv, refuse_disorder
 from bitloop.spec.table import Table
+from bitloop.spec.text import plain_signs
 from bitloop.spec.units import SAMPLES, TIME
-from bitloop.spec.values import caption, native, number, real, whole
+from bitloop.spec.values import caption, choice, flag, native, number, real, whole
+from bitloop.spec.waveform import is_waveform
+
+Series = Points | str
+"""Pairs of a time and a value, or the text of an expression in t."""
+
+SERIES_KEYS = ("setpoint", "disturbance")
 
 _AT_REST: Points = ((0.0, 0.0),)
 _FILE_ENDINGS = (".csv", ".tsv", ".txt", ".dat")
@@ -26,20 +34,23 @@ def file_named(value: object) -> Path | None:
     return value if isinstance(value, Path) else None
 
 
-def _points(value: object, key: str) -> Points:
+def _series(value: object, key: str) -> Series:
     if path := file_named(value):
         return read_csv(path, key)
     value = native(value)
     if isinstance(value, str) and value.strip().lower().endswith((".xlsx", ".xls", ".ods", ".mat")):
         raise Problem(f"{shown(value)} is not a text file. Save it as CSV.")
     if not isinstance(value, list | tuple) and not (isinstance(value, str) and "[" in value):
-        return ((0.0, level(value)),)
+        return _level_or_waveform(value)
     entries = items(value)
     if len(entries) > limits.POINTS:
         raise Problem(f"has more than the limit of {limits.POINTS} points. Thin them out.")
     rows = matrix(entries)
     if not rows or len(rows[0]) != 2 or not isinstance(entries[0], list | tuple):
-        raise Problem("is not a list of pairs. Give a number, [[time, value], ...], or a CSV file's name.")
+        raise Problem(
+            "is not a list of pairs. Give a number, [[time, value], ...], an expression in t, "
+            "or a CSV file's name."
+        )
     times = each([row[0] for row in rows], real(TIME, least=0))
     for index in range(1, len(times)):
         if times[index] <= times[index - 1]:
@@ -48,8 +59,25 @@ def _points(value: object, key: str) -> Points:
     return tuple(zip(times, each([row[1] for row in rows], level), strict=True))
 
 
+def _level_or_waveform(value: object) -> Series:
+    try:
+        return ((0.0, level(value)),)
+    except Problem:
+        if isinstance(value, str) and is_waveform(value):
+            return plain_signs(value)
+        raise
+
+
 class Scenario(Table):
-    """A test run. Each (time, value) holds until the next, and the value is 0 before the first."""
+    """A test run of the closed loop.
+
+    A series is a number, a list of (time, value), the name of a CSV file, or an expression in t. Each value
+    of a list holds until the next. Before the first, the setpoint is where the plant starts, and the
+    disturbance is 0.
+
+    >>> Scenario(duration=600, initial=325, setpoint="330 + 5*sin(0.06*t)", require={"max_error": 6}).start
+    'init'
+    """
 
     example = "duration = 2.0"
 
@@ -57,16 +85,31 @@ class Scenario(Table):
     """A spec names an unnamed scenario after its position."""
     duration: Annotated[float | None, PlainValidator(real(TIME, above=0))] = None
     samples: Annotated[int | None, PlainValidator(whole(1, limits.SAMPLES, SAMPLES))] = None
-    setpoint: Annotated[Points, PlainValidator(lambda value: _points(value, "setpoint"))] = _AT_REST
-    disturbance: Annotated[Points, PlainValidator(lambda value: _points(value, "disturbance"))] = _AT_REST
-    """Added at the plant's input."""
+    setpoint: Annotated[Series, PlainValidator(lambda value: _series(value, "setpoint"))] = _AT_REST
+    """In the measurement's unit. `setpoint_series` tells a setpoint of 0 from none."""
+    disturbance: Annotated[Series, PlainValidator(lambda value: _series(value, "disturbance"))] = _AT_REST
+    """Added at the plant's input, unless the plant gives it a path of its own."""
     noise: Annotated[float, PlainValidator(real(least=0, below=limits.LARGEST_SIGNAL))] = 0.0
     """The standard deviation at the sensor."""
     seed: Annotated[int, PlainValidator(whole(0, 2**64 - 1))] = 0
+    initial: Annotated[float | None, PlainValidator(level)] = None
+    """The measurement at which the plant starts, at rest. By default, that of the operating point."""
+    start: Annotated[Literal["init", "resume"], PlainValidator(choice(("init", "resume")))] = "init"
+    """With "resume", the controller takes over from the output that holds the plant at `initial`."""
+    settles: Annotated[bool, PlainValidator(flag)] = True
+    """False for a run that saturates on purpose, or ends before the loop has settled."""
+    require: Annotated[ScenarioRequire, PlainValidator(ScenarioRequire.of)] = Field(
+        default_factory=ScenarioRequire
+    )
 
     if TYPE_CHECKING:
 
         def __init__(self, /, **keys: Any) -> None: ...
+
+    @property
+    def setpoint_series(self) -> Series:
+        """The setpoint, with no points if none is given: it then stays where the plant starts."""
+        return self.setpoint if self._given("setpoint") else ()
 
     def length(self, period: Fraction | float) -> int:
         """The number of samples: those taken before `duration` has passed."""

@@ -16,10 +16,9 @@ from bitloop.spec.plant import Plant
 from bitloop.spec.problem import Problem, printable, shown, suggestion, under
 from bitloop.spec.require import Require
 from bitloop.spec.scenario import Scenario
-from bitloop.spec.series import Recorded
+from bitloop.spec.scenario_checks import check_scenario
 from bitloop.spec.signal import Signal
 from bitloop.spec.table import FrozenMap, Table, as_mapping
-from bitloop.spec.units import same_unit
 from bitloop.spec.values import choice, flag, number
 
 Format = Literal["q15", "q31", "f32", "f64"]
@@ -176,41 +175,4 @@ class Spec(Table):
             self._fill(controller=self.controller.at_period(period))
         for index, scenario in enumerate(self.scenarios):
             with under("scenario", index):
-                self._check_scenario(scenario)
-
-    def _check_scenario(self, scenario: Scenario) -> None:
-        length = scenario.length(self.period)
-        if length > limits.SAMPLES:
-            raise Problem(
-                f"is {shown(length)} samples, above the limit of {limits.SAMPLES}. Shorten it.", "duration"
-            )
-        for key, signal, points in (
-            ("setpoint", self.measurement, scenario.setpoint),
-            ("disturbance", self.output, scenario.disturbance),
-        ):
-            unit = points.unit if isinstance(points, Recorded) else ""
-            if unit and signal.unit and not same_unit(unit, signal.unit):
-                raise Problem(
-                    f"the file is in {shown(unit)}, and the signal in {shown(signal.unit)}. Convert it.", key
-                )
-            start = next((time for time, value in points if value), 0.0)
-            if start >= length * self.sample_time:
-                raise Problem(
-                    f"first acts at {shown(start)} s, and the run ends at {shown(length * self.period)} s. "
-                    "Give times in seconds, or make the run longer.",
-                    key,
-                )
-        low, high = self.measurement.range
-        span = f"the measurement's range of {shown(low)} to {shown(high)}"
-        if not low <= 0 <= high and (
-            scenario.setpoint[0][0] > 0 or "setpoint" not in scenario.model_fields_set
-        ):
-            raise Problem(
-                f"is 0 until a value is given, which is outside {span}. Give one at time 0.", "setpoint"
-            )
-        for time, value in scenario.setpoint:
-            if not low <= value <= high:
-                raise Problem(
-                    f"{shown(value)} at {shown(time)} s is outside {span}. Change it, or widen the range.",
-                    "setpoint",
-                )
+                check_scenario(self, scenario)

@@ -22,6 +22,7 @@ class Figure:
 FIGURES = {
     "phase_margin": Figure("phase margin", " degrees", at_least=True),
     "gain_margin_db": Figure("gain margin", " dB", at_least=True),
+    "peak_sensitivity": Figure("peak sensitivity", ""),
     "crossover": Figure("crossover", " rad/s"),
     "overshoot": Figure("overshoot", "%"),
     "settling_time": Figure("settling time", " s"),
@@ -39,6 +40,7 @@ def computed(analysis: LoopAnalysis) -> dict[str, float]:
     found = {
         "phase_margin": math.inf if margins.phase is None else abs(margins.phase),
         "gain_margin_db": math.inf if margins.gain_db is None else margins.gain_db,
+        "peak_sensitivity": analysis.peak_sensitivity,
         "crossover": margins.phase_frequency,
     }
     found |= {key: getattr(analysis.step, key, None) for key in FIGURES if key not in found}
