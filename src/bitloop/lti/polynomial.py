@@ -16,7 +16,9 @@ _PRIME = 2**61 - 1
 
 def trim(p: Iterable[Fraction | int]) -> Polynomial:
     """The polynomial without its leading zeros."""
-    terms = tuple(c if isinstance(c, Fraction) else Fraction(c) for c in p)
+    terms = tuple([c if type(c) is Fraction else Fraction(c) for c in p])
+    if terms and terms[0]:
+        return terms
     return next((terms[i:] for i, c in enumerate(terms) if c), ZERO)
 
 
@@ -34,11 +36,14 @@ def subtract(p: Coefficients, q: Coefficients) -> Polynomial:
 
 
 def scale(p: Coefficients, factor: Fraction | int) -> Polynomial:
-    return trim(c * factor for c in p)
+    return trim(p if factor == 1 else [c * factor for c in p])
 
 
 def multiply(*factors: Coefficients) -> Polynomial:
     """The product of any number of polynomials."""
+    if len(factors) == 2 and (len(factors[0]) == 1 or len(factors[1]) == 1):  # most of an expression
+        (constant,), p = factors if len(factors[0]) == 1 else factors[::-1]
+        return scale(p, constant)
     product, divisor = [1], 1
     for factor in factors:
         terms, denominator = over_common_denominator(factor)
@@ -117,6 +122,8 @@ def gcd(p: Coefficients, q: Coefficients) -> Polynomial:
     """The monic greatest common divisor of two polynomials that are not both zero."""
     if not any(p) or not any(q):
         return monic(add(p, q))
+    if len(p) == 1 or len(q) == 1:
+        return ONE
     a, b = integers(p), integers(q)
     if _coprime_modulo_prime(a, b):
         return ONE

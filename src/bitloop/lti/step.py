@@ -18,7 +18,7 @@ from bitloop.lti.precision import NOISE, NOUGHT, Complex, to_float, working
 
 SETTLING_BAND = 0.02
 
-_RESOLUTION = 1e-10
+RESOLUTION = 1e-10
 _MOST_STRETCHES = 5000
 
 
@@ -58,7 +58,7 @@ def step_metrics(num: Polynomial, den: Polynomial, sample_time: Fraction) -> Ste
     return StepMetrics(
         final_value=to_float(final),
         steady_state_error=to_float(abs(1 - final)) if abs(1 - final) > NOISE else 0.0,
-        overshoot=100 * peak if peak > _RESOLUTION else 0.0,
+        overshoot=100 * peak if peak > RESOLUTION else 0.0,
         settling_time=to_float((outside + 1) * sample_time),
         rise_time=to_float((high - low) * sample_time),
     )
@@ -97,7 +97,7 @@ class _Mode:
         return self._log_weight + order * math.log(last) - (first - order) * self.decay
 
     def is_over(self, k: int) -> bool:
-        return k * self.decay > self._term.order and self.log_bound(k, k) < math.log(_RESOLUTION) - 7
+        return k * self.decay > self._term.order and self.log_bound(k, k) < math.log(RESOLUTION) - 7
 
     def at(self, k: int) -> Decimal:
         if k not in self._values:
@@ -139,7 +139,7 @@ class _Tail:
         """The larger of `known` and the largest sample. A long search ends on an upper bound."""
         heap = sorted((-self._bounds(*stretch)[1], stretch) for stretch in self._stretches)
         for _ in range(_MOST_STRETCHES):
-            if not heap or -heap[0][0] <= known + _RESOLUTION:
+            if not heap or -heap[0][0] <= known + RESOLUTION:
                 return known
             _, (first, last) = heapq.heappop(heap)
             middle = (first + last) // 2

@@ -1,23 +1,66 @@
 """What a sweep found."""
 
+import math
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from bitloop.review.metrics import METRICS, Metric
-from bitloop.review.tolerance.trial import Outcome
+from bitloop.review.tolerance.plants import Kind
 from bitloop.spec import Spec
+from bitloop.verdicts.figures import limits
 from bitloop.verdicts.results import plain
 
 
 @dataclass(frozen=True)
+class PlantResult:
+    """What a sweep found for one plant in one format."""
+
+    kind: Kind
+    values: Mapping[str, float]
+    """Of the plant's parameters. Those that are left out are nominal."""
+    format: str
+    stable: bool | None
+    """None if these values give a plant that no loop can be closed around."""
+    unstable_pole: float | None
+    """The magnitude of an unstable loop's largest pole."""
+    metrics: Mapping[str, float | None]
+    """The linear loop's figures, in degrees, dB, percent and seconds. None for one that does not exist."""
+    failures: tuple[str, ...]
+    """A sentence for each requirement that is missed."""
+    exact: bool = True
+    """False if the figures come from floating point. They are then good to six digits."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    def badness(self, metric: Metric) -> tuple[bool, float, float]:
+        """Orders results by one figure, the worst last. A degenerate plant has no figure, and comes first."""
+        value = self.metrics[metric.key]
+        signed = -math.inf if value is None else -value if metric.is_margin else value
+        return self.stable is not None, self.unstable_pole or 0, signed
+
+    def severity(self, required: Mapping[str, float]) -> tuple[float, ...]:
+        """Orders results as a whole: by instability, then by how far past a limit or how near to one."""
+        excesses = [-1.0]
+        for metric in METRICS:
+            value, limit = self.metrics[metric.key], required.get(metric.key)
+            if value is not None and limit is not None and value + limit:
+                excesses.append((limit - value if metric.is_margin else value - limit) / (value + limit))
+        sensitivity = self.metrics["peak_sensitivity"] or 0
+        return self.unstable_pole or 0, self.stable is None, not self.passed, max(excesses), sensitivity
+
+
+@dataclass(frozen=True)
 class Sweep:
-    """True if every plant meets `[require]` in every format."""
+    """What `sweep` returns. It is true if every plant passes in every format."""
 
     spec: Spec
     seed: int
-    results: tuple[Outcome, ...]
+    results: tuple[PlantResult, ...]
     """One for each plant and format."""
     warnings: tuple[str, ...]
 
@@ -29,10 +72,11 @@ class Sweep:
         """So that `assert sweep(spec)` means what it seems to."""
         return self.passed
 
-    @property
-    def worst_case(self) -> Outcome:
+    @cached_property
+    def worst_case(self) -> PlantResult:
         """The most unstable loop, or else the one furthest past a limit or nearest to one."""
-        return max(self.results, key=lambda result: result.severity(self.spec.require))
+        required = limits(self.spec.require)
+        return max(self.results, key=lambda result: result.severity(required))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data."""
@@ -59,8 +103,8 @@ class Sweep:
             "worst": {metric.key: self._worst(metric, results) for metric in METRICS},
         }
 
-    def _worst(self, metric: Metric, results: list[Outcome]) -> dict[str, Any]:
-        worst = max(results, key=lambda result: (result.stable is not None, result.badness(metric)))
+    def _worst(self, metric: Metric, results: list[PlantResult]) -> dict[str, Any]:
+        worst = max(results, key=lambda result: result.badness(metric))
         return {
             "value": worst.metrics[metric.key],
             "stable": worst.stable,
@@ -68,7 +112,7 @@ class Sweep:
             "reproduce": self._reproduction(worst),
         }
 
-    def _reproduction(self, result: Outcome) -> str:
+    def _reproduction(self, result: PlantResult) -> str:
         """A shell command, or a Python call for a spec that has no file."""
         if self.spec.source is None:
             return f"bitloop.sweep(spec, formats=[{result.format!r}], at={dict(result.values)!r})"
@@ -77,12 +121,12 @@ class Sweep:
         return shlex.join(["bitloop", "sweep", path, "--format", result.format, *places])
 
 
-def _tally(results: Iterable[Outcome]) -> dict[str, Any]:
+def _tally(results: Iterable[PlantResult]) -> dict[str, Any]:
     verdicts = [result.passed for result in results]
     return {"plants": len(verdicts), "meeting": sum(verdicts), "share": sum(verdicts) / len(verdicts)}
 
 
-def _entry(result: Outcome) -> dict[str, Any]:
+def _entry(result: PlantResult) -> dict[str, Any]:
     return {
         "kind": result.kind,
         "values": dict(result.values),
@@ -90,5 +134,6 @@ def _entry(result: Outcome) -> dict[str, Any]:
         "meets_requirements": result.passed,
         "stable": result.stable,
         "metrics": dict(result.metrics),
+        "exact": result.exact,
         "failures": result.failures,
     }

@@ -1,22 +1,32 @@
 """A sweep from start to end."""
 
+import heapq
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import TypeVar
 
 from bitloop.build import Build
-from bitloop.errors import SpecError
+from bitloop.errors import SpecError, ToolError
 from bitloop.lti.values import count
 from bitloop.review.metrics import METRICS
+from bitloop.review.tolerance.evaluate import Case, Evaluator
 from bitloop.review.tolerance.plants import CHOSEN_CORNERS, MOST_CORNERS, Box, Signs, Variant, given
-from bitloop.review.tolerance.result import Sweep
-from bitloop.review.tolerance.trial import Outcome, Trial
-from bitloop.review.tolerance.workers import pool
+from bitloop.review.tolerance.result import PlantResult, Sweep
+from bitloop.review.tolerance.workers import Pool, pool
 from bitloop.spec import Parameter, Spec
+from bitloop.verdicts.figures import limits
 from bitloop.version import __version__
 
 MOST_PLANTS = 100_000
-_BATCH = 4
+_SCREENED_POLES = 5000
+"""About so many closed-loop poles make one batch for the screen."""
 _MOST_BATCHES = 2000
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 @dataclass(frozen=True)
@@ -40,34 +50,87 @@ def run_sweep(spec: Spec, options: Options, progress: Callable[[int, int], None]
         warnings = [*build.design.warnings, *(r.refusal for r in build.realizations if r.refusal)]
         if all(metric.limit(spec.require) is None for metric in METRICS):
             warnings.append("[require] limits no margin and no step figure, so any stable loop passes.")
-        controllers = {r.format: (r.controller, r.setpoint_path) for r in build.realizations}
-        # A scenario may hold a million points, and the workers need none.
-        trial = Trial(spec.model_copy(update={"scenarios": ()}), controllers, __version__)
-        results: list[Outcome] = []
-
-        def run(variants: list[Variant], to_come: int = 0) -> None:
-            total = len(results) + (len(variants) + to_come) * len(controllers)
-            size = max(_BATCH, len(variants) // _MOST_BATCHES)
-            for outcomes in workers(trial, [variants[i : i + size] for i in range(0, len(variants), size)]):
-                results.extend(outcomes)
-                if progress:
-                    progress(len(results), total)
-
+        run = _Run(build, workers, progress)
         if only:
-            run([only])
+            run.add([only])
         elif 2**box.size <= MOST_CORNERS:
-            run([box.nominal(), *box.corners(), *box.scattered(options.plants, options.seed)])
+            run.add([box.nominal(), *box.corners(), *box.scattered(options.plants, options.seed)])
         else:
-            run([box.nominal(), *box.singles()], CHOSEN_CORNERS + options.plants)
-            singles = [r for r in results if r.kind == "single" and r.format == results[0].format]
+            run.add([box.nominal(), *box.singles()])
+            singles = [r for r in run.results if r.kind == "single" and r.format == run.results[0].format]
             corners = box.some_corners(_suspects(singles), options.seed)
-            run([*corners, *box.scattered(options.plants, options.seed)])
+            run.add([*corners, *box.scattered(options.plants, options.seed)])
             warnings.append(
                 f"{box.size} tolerances make {2**box.size:,} corners, of which {CHOSEN_CORNERS} were "
                 "tried: for each figure the one that varying each parameter alone points to, and the rest at "
                 "random. A worse one may exist."
             )
-    return Sweep(spec, options.seed, tuple(results), tuple(warnings))
+        run.make_worst_exact()
+    return Sweep(spec, options.seed, tuple(run.results), tuple(warnings))
+
+
+class _Run:
+    """Gathers the results: in floating point where that decides them, and otherwise exactly."""
+
+    def __init__(self, build: Build, workers: Pool, progress: Callable[[int, int], None] | None) -> None:
+        controllers = {r.format: (r.controller, r.setpoint_path) for r in build.realizations}
+        self._evaluator = Evaluator.of(build.spec, controllers)
+        self._workers, self._progress = workers, progress
+        # The screen's time for a plant grows with the number of poles, which dead time adds to.
+        self._batch_size = max(_SCREENED_POLES // (15 + len(build.design.plant.exact_den)), 1)
+        self.results: list[PlantResult] = []
+
+    def add(self, variants: Sequence[Variant]) -> None:
+        """The nominal plant and one that the user names are always analysed exactly."""
+        screened = self._map(self._evaluator.screened, variants, self._batch_size)
+        cases = list(product(variants, self._evaluator.controllers))
+        kept = [result if result and result.kind not in ("nominal", "given") else None for result in screened]
+        exact = iter(self._exact([case for case, result in zip(cases, kept, strict=True) if not result]))
+        self.results += [result or next(exact) for result in kept]
+
+    def make_worst_exact(self) -> None:
+        """The worst case, and the worst of each figure in each format.
+
+        An exact figure can turn out a little better than its estimate, and another plant is then the worst.
+        Each round takes twice as many, so that many ties need few rounds.
+        """
+        results, required = self.results, limits(self._evaluator.spec.require)
+        rankings: list[tuple[Sequence[int], Callable[[int], tuple[float, ...]]]]
+        rankings = [(range(len(results)), lambda i: results[i].severity(required))]
+        formats = len(self._evaluator.controllers)
+        for first, metric in product(range(formats), METRICS):
+            order = partial(lambda metric, i: results[i].badness(metric), metric)
+            rankings.append((range(first, len(results), formats), order))
+        for size in (2**round for round in itertools.count()):
+            worst = [heapq.nlargest(size, among, key=order) for among, order in rankings]
+            pending = sorted(
+                {i for top in worst if not results[top[0]].exact for i in top if not results[i].exact}
+            )
+            if not pending:
+                return
+            cases = [(Variant(results[i].kind, results[i].values), results[i].format) for i in pending]
+            for i, result in zip(pending, self._exact(cases), strict=True):
+                results[i] = result
+
+    def _exact(self, cases: Sequence[Case]) -> list[PlantResult]:
+        return self._map(self._evaluator.exact, cases, 1)
+
+    def _map(self, work: Callable[[Sequence[T]], list[R]], items: Sequence[T], batch_size: int) -> list[R]:
+        """The batches do not depend on the workers, so neither do the results."""
+        size = max(batch_size, len(items) // _MOST_BATCHES)
+        batches = [items[i : i + size] for i in range(0, len(items), size)]
+        found: list[R] = []
+        for done, results in enumerate(self._workers(partial(_same_version, __version__, work), batches), 1):
+            found += results
+            if self._progress:
+                self._progress(done, len(batches))
+        return found
+
+
+def _same_version(version: str, work: Callable[[T], R], batch: T) -> R:
+    if version != __version__:
+        raise ToolError(f"a worker has bitloop {__version__}, and this is {version}")
+    return work(batch)
 
 
 def _check(spec: Spec, box: Box, options: Options) -> None:
@@ -83,7 +146,7 @@ def _check(spec: Spec, box: Box, options: Options) -> None:
         count(options.jobs, "--jobs", 1)
 
 
-def _suspects(singles: Sequence[Outcome]) -> Iterator[Signs]:
+def _suspects(singles: Sequence[PlantResult]) -> Iterator[Signs]:
     """For each figure, the corner at which every parameter is at the end that does it more harm."""
     ends = list(zip(singles[::2], singles[1::2], strict=True))
     for metric in METRICS:

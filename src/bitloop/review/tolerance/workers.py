@@ -1,7 +1,10 @@
 """Where a sweep runs: on this machine's cores, or on a Dask cluster. Results come back in order."""
 
 import logging
+import math
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
@@ -9,13 +12,14 @@ from functools import partial
 from typing import Any
 
 from bitloop.errors import SpecError, ToolError
-from bitloop.review.tolerance.plants import Variant
-from bitloop.review.tolerance.trial import Outcome, Trial
 from bitloop.spec.problem import printable, shown
+from bitloop.version import __version__
 
-Batches = Sequence[Sequence[Variant]]
-Pool = Callable[[Trial, Batches], Iterable[list[Outcome]]]
+Work = Callable[[Any], Any]
+Pool = Callable[[Work, Sequence[Any]], Iterable[Any]]
+"""Does the work on each of the batches."""
 
+_SECONDS_ALONE = 3.0
 CONNECT_SECONDS = 5.0
 WORKER_SECONDS = 30.0
 """How long a cluster may be without any worker."""
@@ -23,17 +27,30 @@ WORKER_SECONDS = 30.0
 
 def pool(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
     if scheduler is None:
-        return nullcontext(partial(_on_cores, jobs))
+        return nullcontext(_Cores(jobs))
     if jobs is not None:
         raise SpecError("--jobs counts this machine's cores, so it cannot go with --scheduler. Keep one.")
     return _cluster(scheduler)
 
 
-def _on_cores(jobs: int | None, trial: Trial, batches: Batches) -> Iterator[list[Outcome]]:
-    from joblib import Parallel, cpu_count, delayed
+class _Cores:
+    """Starting processes takes a second or two. Unless `jobs` asks for them, a short sweep does without."""
 
-    workers = Parallel(n_jobs=min(jobs or cpu_count(), len(batches)), return_as="generator")
-    yield from workers(delayed(trial.run)(batch) for batch in batches)
+    def __init__(self, jobs: int | None) -> None:
+        self._jobs = jobs
+        self._seconds_alone = _SECONDS_ALONE if jobs is None else math.inf if jobs == 1 else 0.0
+
+    def __call__(self, work: Work, batches: Sequence[Any]) -> Iterator[Any]:
+        rest = deque(batches)
+        while rest and (self._seconds_alone > 0 or len(rest) == 1):
+            start = time.monotonic()
+            yield work(rest.popleft())
+            self._seconds_alone -= time.monotonic() - start
+        if rest:
+            from joblib import Parallel, cpu_count, delayed
+
+            workers = Parallel(n_jobs=min(self._jobs or cpu_count(), len(rest)), return_as="generator")
+            yield from workers(map(delayed(work), rest))
 
 
 @contextmanager
@@ -64,9 +81,9 @@ def _cluster(address: str) -> Iterator[Pool]:
                 _within(CONNECT_SECONDS, client.close)
 
 
-def _on_cluster(client: Any, address: str, trial: Trial, batches: Batches) -> Iterator[list[Outcome]]:
+def _on_cluster(client: Any, address: str, work: Work, batches: Sequence[Any]) -> Iterator[Any]:
     try:
-        for future in [client.submit(trial.run, batch, pure=False) for batch in batches]:
+        for future in [client.submit(work, batch, pure=False) for batch in batches]:
             yield _awaited(client, future)
     except (OSError, CancelledError):
         raise ToolError(
@@ -76,19 +93,17 @@ def _on_cluster(client: Any, address: str, trial: Trial, batches: Batches) -> It
     except Exception as error:  # whatever a worker raises arrives here under its own type
         raise ToolError(
             f"The Dask cluster at {shown(address)} could not run the sweep: {_brief(error)}. "
-            f"Install bitloop {trial.version} on the scheduler and on every worker."
+            f"Install bitloop {__version__} on the scheduler and on every worker."
         ) from error
 
 
-def _awaited(client: Any, future: Any) -> list[Outcome]:
+def _awaited(client: Any, future: Any) -> Any:
     """Work may take any time, but Dask would also wait for ever with no worker to do it."""
     while True:
         try:
-            outcomes: list[Outcome] = future.result(timeout=min(1.0, WORKER_SECONDS))
+            return future.result(timeout=min(1.0, WORKER_SECONDS))
         except TimeoutError:
             _within(WORKER_SECONDS + 1, partial(client.wait_for_workers, 1, timeout=WORKER_SECONDS))
-        else:
-            return outcomes
 
 
 def _within(seconds: float, call: Callable[[], Any]) -> Any:
