@@ -66,7 +66,7 @@ class Firmware:
 
 
 class Line:
-    """A port to a `Firmware`, with a clock of its own that runs only while a read waits.
+    """A port to a `Firmware`, with a clock of its own that runs only while the PC sleeps.
 
     Each frame meets one of `faults`, in either direction, with the chance `rate`. `script` maps the number
     of a write to a function that is called before it.
@@ -82,6 +82,9 @@ class Line:
     def perf_counter(self):
         return self.now
 
+    def sleep(self, seconds):
+        self.now += max(seconds, 0.005)
+
     def write(self, data):
         self.writes += 1
         self._script.get(self.writes, lambda: None)()
@@ -89,7 +92,6 @@ class Line:
 
     def read(self, size):
         data, self._waiting = self._waiting[:size], self._waiting[size:]
-        self.now += 0.005 * (len(data) < size)
         return data
 
     def close(self):

@@ -11,8 +11,11 @@ from typing import Protocol
 from bitloop.errors import RunError, SpecError, ToolError
 from bitloop.rig.protocol import OVERHEAD, REPLY, Frame, Kind, Parser
 
-_POLL = 0.005
-"""Seconds that one read of the port may wait."""
+_POLL = 0.0002
+"""Seconds between two reads that find nothing. Reads never block, because drivers differ in how a read ends
+when its time is up."""
+_READ_SIZE = 4096
+_LEAST_WAIT = 0.01
 _FIRST_WAIT = 0.25
 """Seconds to wait for a reply while the round trip is not yet known."""
 _LONGEST_WAIT = 86400
@@ -48,10 +51,9 @@ class Link:
         byte in that time keeps an Arduino Mega in its bootloader until the line has been quiet for several
         seconds. So repeated hellos would never reach the firmware.
         """
-        until = time.perf_counter() + seconds
+        time.sleep(seconds)
         with self._connected():
-            while time.perf_counter() < until:
-                self._port.read(4096)
+            self._port.read(_READ_SIZE)
 
     def request(self, name: str, kind: int, payload: bytes, size: int) -> bytes:
         """The payload of the reply, which is expected to have about `size` bytes. `name` is for messages."""
@@ -87,21 +89,20 @@ class Link:
         while (sent := time.perf_counter()) < deadline:
             self.repeats += repeated and self._answered > 0
             self._port.write(wire)
-            if reply := self._listen(frame, size, min(sent + transit + self._wait, deadline)):
+            if reply := self._listen(frame, min(sent + transit + self._wait, deadline)):
                 if not repeated:  # after a repeat, it is not known which copy was answered
                     self._round_trip += (time.perf_counter() - sent - self._round_trip) / 4
-                    self._wait = 2 * _POLL + 3 * self._round_trip
+                    self._wait = _LEAST_WAIT + 3 * self._round_trip
                 return reply
             repeated = True
             self._wait = min(2 * self._wait, self._timeout / 16)
         raise ToolError(f"{self.name}: {self._no_reply_message()}")
 
-    def _listen(self, request: Frame, size: int, until: float) -> Frame | None:
+    def _listen(self, request: Frame, until: float) -> Frame | None:
         """The reply to this very request. Replies to earlier ones, and all else, are dropped."""
         kinds = (request.kind + REPLY, Kind.OUT_OF_STEP, Kind.REFUSED)
         while True:
-            data = self._port.read(max(size, 1))
-            size -= len(data)
+            data = self._port.read(_READ_SIZE)
             self._heard += len(data)
             for frame in self._parser.feed(data):
                 self._echoed |= frame == request
@@ -109,6 +110,8 @@ class Link:
                     return frame
             if time.perf_counter() >= until:
                 return None
+            if not data:
+                time.sleep(_POLL)
 
     def _no_reply_message(self) -> str:
         waited = f"{self._timeout:g} s"
@@ -146,12 +149,13 @@ def open_link(name: str, baud: int, timeout: float, boot_time: float) -> Iterato
         )
     write_timeout = None if name.lower().startswith("rfc2217://") else timeout  # that handler refuses any
     try:
-        port = serial.serial_for_url(name, baud, timeout=_POLL, write_timeout=write_timeout, exclusive=True)
+        port = serial.serial_for_url(name, baud, timeout=0, write_timeout=write_timeout, exclusive=True)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno in (errno.ENOENT, errno.EACCES) else error
         raise ToolError(
             f"{name}: cannot open the port ({reason}). Check that the device is plugged in, "
-            f"that no other program has the port open, and that you may use it. {_ports_present()}"
+            "that no other program has the port open, and that you may use it. "
+            "`python -m serial.tools.list_ports` lists the ports."
         ) from error
     except Exception as error:  # pyserial's URL handlers raise whatever their parsing runs into
         raise SpecError(
@@ -164,10 +168,3 @@ def open_link(name: str, baud: int, timeout: float, boot_time: float) -> Iterato
     finally:
         with suppress(OSError):
             port.close()
-
-
-def _ports_present() -> str:
-    from serial.tools.list_ports import comports
-
-    names = [port.device for port in sorted(comports())]
-    return f"This computer has the ports {', '.join(names)}." if names else "No serial port was found."
