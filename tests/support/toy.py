@@ -64,7 +64,7 @@ def session(format, count):
     return [
         INIT,
         steps(format, count),
-        Call("tune", layout(face.gains).pack(5)),
+        Call("tune", layout(face.procedures["tune"]).pack(5)),
         steps(format, count // 3, split=True, seed=1),
         Steps(b""),
         Call("resume", layout(face.procedures["resume"]).pack(7, -2, 40)),

@@ -16,19 +16,22 @@ class Operation(IntEnum):
     """What a request asks for. The templates take their numbers from here."""
 
     RESET = 1
-    INIT = 2
-    RESUME = 3
-    TUNE = 4
-    STEPS = 5
-    SPLIT_STEPS = 6
-    START_LOOP = 7
-    LOOP = 8
+    STEPS = 2
+    SPLIT_STEPS = 3
+    START_LOOP = 4
+    LOOP = 5
+
+
+def procedure_numbers(interface: Interface) -> dict[str, int]:
+    """The operation that calls each of `interface.procedures`. These follow the numbers of `Operation`."""
+    return {name: number for number, name in enumerate(interface.procedures, max(Operation) + 1)}
 
 
 class Request(NamedTuple):
     """An operation to do `times` times, each on an equal share of `data`."""
 
-    operation: Operation
+    operation: int
+    """An `Operation`, or one of `procedure_numbers`."""
     times: int
     data: bytes
     reply_size: int
@@ -49,7 +52,8 @@ def encode(interface: Interface, action: Action) -> Request:
         size = layout(interface.procedures[action.function]).size
         if len(action.arguments) != size:
             raise ValueError(f"{action.function} takes {size} bytes, not {len(action.arguments)}")
-        return Request(Operation[action.function.upper()], 1, action.arguments, layout(interface.state).size)
+        operation = procedure_numbers(interface)[action.function]
+        return Request(operation, 1, action.arguments, layout(interface.state).size)
     if action.split and not interface.split:
         raise ValueError(f"{interface.prefix} has no split step")
     times = whole(action.inputs, layout(interface.inputs).size)
@@ -57,16 +61,13 @@ def encode(interface: Interface, action: Action) -> Request:
     return Request(operation, times, action.inputs, times * layout(interface.record).size)
 
 
-def activity(interface: Interface, operation: Operation) -> str:
+def activity(interface: Interface, operation: int) -> str:
     """The controller's functions that an operation runs, for a message."""
-    names = {
-        Operation.STEPS: "{0}_step",
-        Operation.LOOP: "{0}_step",
-        Operation.SPLIT_STEPS: "{0}_output or {0}_update",
-        Operation.RESET: "{0}",
-        Operation.START_LOOP: "{0}",
-    }
-    return names.get(operation, "{0}_" + operation.name.lower()).format(interface.prefix)
+    prefix = interface.prefix
+    names = {number: f"{prefix}_{name}" for name, number in procedure_numbers(interface).items()}
+    names[Operation.STEPS] = names[Operation.LOOP] = f"{prefix}_step"
+    names[Operation.SPLIT_STEPS] = f"{prefix}_output or {prefix}_update"
+    return names.get(operation, prefix)
 
 
 def controller_source(interface: Interface, folder: Path) -> Path:
@@ -90,7 +91,14 @@ def compile_harness(
 ) -> Path:
     """The harness as an object file. It takes the user's flags, since they may shape the state's struct."""
     harness = scratch / "harness.c"
-    context = {"interface": interface, "Operation": Operation, "layout": layout, **constants}
+    context = {
+        "interface": interface,
+        "Operation": Operation,
+        "procedure_numbers": procedure_numbers(interface),
+        "largest_arguments": max(layout(fields).size for fields in interface.procedures.values()),
+        "layout": layout,
+        **constants,
+    }
     harness.write_text(render(template, context), encoding="utf-8")
     built = harness.with_suffix(".o")
     compiler.run(

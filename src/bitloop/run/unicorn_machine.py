@@ -226,7 +226,7 @@ class UnicornMachine:
             if core.reg_read(self._core.pc) == _EXIT and not self._stopping:
                 return
             fault = "the core halted"
-        raise RunError(f"{activity(self._interface, Operation(operation))} crashed in the emulator: {fault}.")
+        raise RunError(f"{activity(self._interface, operation)} crashed in the emulator: {fault}.")
 
 
 def _instructions(block: bytes, thumb: bool) -> int:
