@@ -1,84 +1,227 @@
-"""Open-loop inputs that no plant would give: extremes of the types, alternation, noise and bad readings."""
+"""The stress inputs: open-loop calls that are meant to reach every branch of a controller's C.
+
+They know only the interface: the role, type and range of each port, and the setters. So they aim at the
+places where any block can have a branch: the ends of each range and type, errors of every size, and the
+output at, near and beyond its limits. `make mutation` measures how well they do.
+"""
 
 import itertools
-import math
-import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 
-from bitloop.program.converter import Converter
-from bitloop.program.interface import CType, Number, layout
+from bitloop.program.interface import Interface, Number, Setter, layout
 from bitloop.program.program import Program
 from bitloop.program.runner import Action, Call, Steps
+from bitloop.simulate.values import (
+    Arguments,
+    Values,
+    at,
+    call_orders,
+    defaults,
+    extremes,
+    moved,
+    not_finite,
+    replaced,
+    spread,
+    typed,
+)
 
-_RUN = 48
+_RUN = 32
+"""Samples in a pattern that is held or repeated."""
+
+_FINEST = 2**-22
+"""A share of a range that float32 still resolves. For an integer it is one count or a few hundred."""
+
+_SIGNS = (1, -1)
 
 
 def stress(program: Program, seed: int = 0) -> list[Action]:
-    """Calls of every function of the C API. With a split step, every other run of steps uses it."""
-    interface, draw = program.interface, random.Random(seed)
-    actions: list[Action] = [Call("init")]
-    splits = itertools.cycle((False, interface.split))
-
-    def call(function: str, *arguments: Number) -> None:
-        actions.append(Call(function, layout(interface.procedures[function]).pack(*arguments)))
-
-    def steps(pairs: Iterable[Sequence[Number]]) -> None:
-        actions.append(Steps(b"".join(layout(interface.inputs).pack(*pair) for pair in pairs), next(splits)))
-
-    def between(low: Number, high: Number, ctype: CType) -> Number:
-        share = draw.random()
-        value = (1 - share) * low + share * high
-        return value if ctype.is_float else min(max(round(value), low), high)
-
-    def wander(level: Number, bits: int, count: int) -> None:
-        """Small errors around one setpoint, which leave the output within its limits."""
-        ends = max(low, level - _width(low, high, bits)), min(high, level + _width(low, high, bits))
-        steps((level, between(*ends, interface.input)) for _ in range(count))
-
-    low, high = _range(program.sensor)
-    least, most = _extremes(interface.input)
-    wander(between(low, high, interface.input), 10, _RUN)
-    for ends in ((least, most), (low, high)):
-        for pair in itertools.product(ends, repeat=2):
-            steps([pair] * _RUN)
-        for hold in (1, 2, 3, 5, 8, 16):
-            steps(ends if k // hold % 2 else ends[::-1] for k in range(_RUN))
-        steps([between(*ends, interface.input) for _ in ends] for _ in range(8 * _RUN))
-    for setpoint, measurement, output in itertools.product(
-        (least, most), (least, most), _extremes(interface.output.ctype)
-    ):
-        call("resume", setpoint, measurement, output)
-        steps([(setpoint, measurement), (measurement, setpoint)] * 4)
-    for bits in (2, 6, 10, 14):
-        level = between(low, high, interface.input)
-        call("resume", level, level, between(*program.output_limits, interface.output.ctype))
-        wander(level, bits, 4 * _RUN)
-    bad = (math.nan, math.inf, -math.inf) if interface.input.is_float else ()
-    for value in bad:
-        steps([(low, high), (value, low), (high, value), (value, value), (high, low)])
-        for arguments in ((value, low, 0.0), (low, value, 0.0), (low, low, value)):
-            call("resume", *arguments)
-    if program.gains:
-        corners = itertools.product(*(_extremes(gain.ctype) for gain in program.gains))
-        inside = ([between(g.low, g.high, g.ctype) for g in program.gains] for _ in range(8))
-        for gains in (*corners, *inside, *([value] * len(program.gains) for value in bad)):
-            call("tune", *gains)
-            steps([between(least, most, interface.input) for _ in range(2)] for _ in range(8))
-            wander(between(low, high, interface.input), 8, 16)
-    call("init")
-    steps([(high, high)] * 4)
-    return actions
+    """Calls of every function of the C API. The first is `init`."""
+    return list(_Patterns(program.interface, seed).all())
 
 
-def _extremes(ctype: CType) -> tuple[Number, Number]:
-    low, high = ctype.limits
-    return (float(low), float(high)) if ctype.is_float else (low, high)
+def _corners(ends: list[tuple[Number, Number]]) -> list[Arguments]:
+    """Each combination of ends in which at most one argument differs from the others.
+
+    That is all of them for up to three arguments. The list reversed has the opposite corners.
+    """
+    sides = (one for one in itertools.product((0, 1), repeat=len(ends)) if min(map(one.count, (0, 1))) <= 1)
+    return [tuple(pair[side] for pair, side in zip(ends, one, strict=True)) for one in sides]
 
 
-def _range(sensor: Converter) -> tuple[Number, Number]:
-    return (int(sensor.first), int(sensor.last)) if sensor.coded else (sensor.low, sensor.high)
+class _Patterns:
+    def __init__(self, interface: Interface, seed: int) -> None:
+        self._interface, self._values = interface, Values(interface, seed)
+        self._inputs, self._output = interface.inputs, interface.output
+        self._split = False
 
+    def all(self) -> Iterator[Action]:
+        # `output` has branches of its own, so a split step takes the short patterns a second time.
+        for split in (False, True) if self._interface.split else (False,):
+            self._split = split
+            yield from self._call_orders()
+            yield from self._errors_of_every_size()
+            yield from self._output_limits()
+            yield from self._ends_of_each_input()
+            yield from self._not_finite_steps()
+        self._split = False
+        yield from self._full_scale()
+        yield from self._resume_with_any_arguments()
+        for setter in self._interface.setters:
+            yield from self._setter_with_any_arguments(setter)
+            yield from self._setter_at_the_limits(setter)
+        yield from self._not_finite_calls()
+        yield from self._everything_at_random()
 
-def _width(low: Number, high: Number, bits: int) -> Number:
-    """2^-bits of a range; between codes, a whole number of them."""
-    return max(1, int(high - low) >> bits) if isinstance(low, int) else (high - low) / 2**bits
+    def _call_orders(self) -> Iterator[Action]:
+        for order in call_orders(self._interface):
+            yield self._call("init")
+            rest = self._somewhere()
+            yield from (self._ordinary(name, rest) for name in order)
+            yield self._steps(self._values.near(rest, 2**-8) for _ in range(3))
+
+    def _errors_of_every_size(self) -> Iterator[Action]:
+        """From none to half the range and back, which crosses any deadband, rate limit or output limit."""
+        shares = [0.0, *(2.0**-bits for bits in range(22, 0, -1))]
+        for sign in _SIGNS:
+            rest = self._values.rest(0.5)
+            yield self._resume(rest, at(self._output, 0.5))
+            yield self._steps(self._values.with_error(rest, sign * s) for s in (*shares, *shares[::-1]))
+        for bits in (14, 10, 6, 2):
+            rest = self._somewhere()
+            yield self._resume(rest, at(self._output, self._values.between(0.2, 0.8)))
+            yield self._steps(self._values.near(rest, 2.0**-bits) for _ in range(_RUN))
+
+    def _output_limits(self) -> Iterator[Action]:
+        """From exactly at each limit and from just inside it, with errors that push out and pull back."""
+        for end, inward in ((0, 1), (1, -1)):
+            limit = at(self._output, end)
+            starts = (0.0, 0.0), (_FINEST, _FINEST), (2**-9, 2**-9), (0.0, 2**-5)
+            for (inside, error), sign in itertools.product(starts, _SIGNS):
+                rest = self._values.rest(0.5)
+                first = self._values.with_error(rest, sign * error)
+                yield self._resume(first, moved(self._output, limit, inward * inside))
+                ends = (sign * _FINEST, sign * error / 2, -sign * 2**-12, 0.0, -sign * 2**-7)
+                yield self._steps([first] * 4 + [self._values.with_error(rest, share) for share in ends])
+
+    def _ends_of_each_input(self) -> Iterator[Action]:
+        """Each input alone goes through its range and beyond, and jumps from end to end as if it wrapped."""
+        for index, port in enumerate(self._inputs):
+            rest = self._somewhere()
+            low, high = port.limits
+            values = [at(port, k / 16) for k in range(17)]
+            values += [moved(port, end, sign * _FINEST) for end in (high, low) for sign in (-1, 0, 1)]
+            values += [high, low, high, typed(0, port.ctype), typed(-0.0, port.ctype), *extremes(port.ctype)]
+            values += [at(port, 0.5 + sign * 4.0**power) for power in range(7) for sign in _SIGNS]
+            yield self._resume(rest, at(self._output, 0.5))
+            yield self._steps([*(replaced(rest, index, value) for value in values), rest, rest])
+
+    def _not_finite_steps(self) -> Iterator[Action]:
+        """`bad_input` stays set, so each input's turn begins with `init`."""
+        for index, port in enumerate(self._inputs):
+            for good_steps in (0, 2) if port.ctype.is_float else ():
+                rows = [self._values.near(self._values.rest(0.5), 2**-8) for _ in range(good_steps + 6)]
+                for k, value in enumerate(not_finite(port.ctype)):
+                    rows[good_steps + 2 * k] = replaced(rows[0], index, value)
+                yield from (self._call("init"), self._steps(rows))
+
+    def _full_scale(self) -> Iterator[Action]:
+        """The ends of the ranges and of the types: held, alternating, and as noise."""
+        yield self._call("init")
+        for ends in ([port.limits for port in self._inputs], [extremes(p.ctype) for p in self._inputs]):
+            corners = _corners(ends)
+            yield self._steps(corner for corner in corners for _ in range(_RUN))
+            for pair in zip(corners[: len(ends)], corners[::-1], strict=False):
+                yield self._steps(pair[k // hold % 2] for hold in (1, 2, 3, 8) for k in range(_RUN))
+            shares = ([self._values.random() for _ in ends] for _ in range(4 * _RUN))
+            yield self._steps(
+                tuple(
+                    typed((1 - share) * low + share * high, port.ctype)
+                    for port, (low, high), share in zip(self._inputs, ends, row, strict=True)
+                )
+                for row in shares
+            )
+
+    def _resume_with_any_arguments(self) -> Iterator[Action]:
+        ports = self._interface.ports
+        for *inputs, output in _corners([extremes(port.ctype) for port in ports]):
+            yield self._resume(tuple(inputs), output)
+            yield self._steps([tuple(inputs), self._somewhere()] * 3)
+        for (index, port), share in itertools.product(enumerate(ports), (-_FINEST, _FINEST, 40.0)):
+            beyond = moved(port, port.limits[share > 0], share)
+            ordinary = (*self._somewhere(), at(self._output, 0.5))
+            yield self._call("resume", *replaced(ordinary, index, beyond))
+
+    def _setter_with_any_arguments(self, setter: Setter) -> Iterator[Action]:
+        """Within the ranges, at their ends and beyond, in both orders. Each must act on a running loop."""
+        cases = [
+            *(self._values.settings(setter) for _ in range(3)),
+            *(spread(setter, *shares) for shares in ((0, 1), (1, 0), (0.5, 0.5), (0.6, 0.4))),
+            *_corners([extremes(one.ctype) for one in setter.arguments]),
+            defaults(setter),
+        ]
+        rest = self._values.rest(0.5)
+        yield self._resume(rest, at(self._output, 0.5))
+        for number, arguments in enumerate(cases):
+            shares = (
+                2**-9,
+                -(2**-9),
+                0.5,
+                0.5,
+                -0.5,
+                -0.5,
+                0.0,
+                0.0,
+                (-1) ** number * 2 ** -(1 + number % 8),
+            )
+            yield self._call(setter.name, *arguments)
+            yield self._steps(self._values.with_error(rest, share) for share in shares)
+
+    def _setter_at_the_limits(self, setter: Setter) -> Iterator[Action]:
+        """Settings that fall and rise while the output is at a limit, or far beyond it."""
+        rest = self._values.rest(0.5)
+        for end, sign, (start, error) in itertools.product(
+            (0, 1), _SIGNS, ((0, 0), (2**-6, 2**-6), (0, 0.5))
+        ):
+            if error or sign > 0:
+                yield self._resume(self._values.with_error(rest, sign * start), at(self._output, end))
+                for arguments in (spread(setter, 0, 0.1), spread(setter, 0.9, 1)):
+                    yield self._steps([self._values.with_error(rest, sign * error)] * 2)
+                    yield self._call(setter.name, *arguments)
+        yield self._steps([rest] * 2)
+        yield self._call(setter.name, *defaults(setter))
+
+    def _not_finite_calls(self) -> Iterator[Action]:
+        rest = self._values.rest(0.5)
+        for name, fields in self._interface.procedures.items():
+            for index, field in enumerate(fields):
+                if field.ctype.is_float:
+                    yield from (self._call("init"), self._ordinary("step", rest))
+                for value in not_finite(field.ctype):
+                    yield self._call(name, *replaced(self._values.ordinary(name, rest), index, value))
+
+    def _everything_at_random(self) -> Iterator[Action]:
+        """The settings in combination, with inputs that move by any amount."""
+        yield self._call("init")
+        for _ in range(2 + 2 * len(self._interface.setters)):
+            rest = self._somewhere()
+            yield from (self._ordinary(name, rest) for name in self._interface.procedures if name != "init")
+            yield self._steps(self._values.near(rest, 2 ** -self._values.between(1, 12)) for _ in range(_RUN))
+
+    def _somewhere(self) -> Arguments:
+        """Inputs at rest, well inside their ranges."""
+        share, others = (self._values.between(0.3, 0.7) for _ in range(2))
+        return self._values.rest(share, others if self._values.random() < 0.5 else None)
+
+    def _ordinary(self, name: str, rest: Arguments) -> Action:
+        arguments = self._values.ordinary(name, rest)
+        return self._steps([arguments]) if name == "step" else self._call(name, *arguments)
+
+    def _resume(self, inputs: Arguments, output: Number) -> Call:
+        return self._call("resume", *inputs, output)
+
+    def _call(self, name: str, *arguments: Number) -> Call:
+        return Call(name, layout(self._interface.procedures[name]).pack(*arguments))
+
+    def _steps(self, rows: Iterable[Arguments]) -> Steps:
+        pack = layout(self._inputs).pack
+        return Steps(b"".join(pack(*row) for row in rows), self._split)
