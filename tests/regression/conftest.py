@@ -41,7 +41,7 @@ def spec(tmp_path, monkeypatch):
 @pytest.fixture
 def team(tmp_path, monkeypatch):
     """Work in a copy of what a team committed with format version 1, as the bitloop that recorded it."""
-    monkeypatch.setattr("bitloop.regression.inquiry.__version__", "0.1.0")
+    monkeypatch.setattr("bitloop.regression.spec_check.__version__", "0.1.0")
     need("gcc", "gcc")
     shutil.copytree(Path(__file__).parent / "fixtures" / "v1", tmp_path / "team")
     monkeypatch.chdir(tmp_path / "team")
@@ -59,4 +59,4 @@ def edit():
 
 @pytest.fixture
 def upgrade(monkeypatch):
-    return lambda: monkeypatch.setattr("bitloop.regression.inquiry.__version__", "99.0")
+    return lambda: monkeypatch.setattr("bitloop.regression.spec_check.__version__", "99.0")

@@ -7,7 +7,7 @@ import pytest
 from support.commands import cli
 
 from bitloop.program.interface import CType, Interface, single_loop
-from bitloop.regression import baseline, ctext, rows
+from bitloop.regression import baseline, rows, source_text
 
 pytestmark = pytest.mark.usefixtures("team")
 FILE = Path("drive.baseline.json")
@@ -40,7 +40,7 @@ def test_an_editor_or_a_formatter_changes_nothing(resave):
         (lambda text: text[:5000], "no longer JSON"),
         (lambda text: text.replace("-> 24576", "-> 24575", 1), "checksum"),
         (lambda text: text.replace('"source"', '"sauce"'), "code.sauce"),
-        (lambda text: '{"format_version": 2, "all": "new"}', "Upgrade bitloop"),
+        (lambda text: '{"format_version": 3, "all": "new"}', "Upgrade bitloop"),
         (lambda text: "{}", "not a baseline"),
         (lambda text: "", "is empty"),
         (lambda text: text[:80] + '"x":' + "[" * 100_000, "Restore it"),
@@ -120,6 +120,6 @@ def test_constants_and_headers_of_hand_written_c():
         '#include "gains.h"\n#include <math.h>\nstatic const int top = 0x10;\n/* const int gone = 1; */\n'
         "float pi(float e) {\n  const float ki = (float)2.;\n  const float k = 2.5f;\n}\n"
     )
-    text = ctext.firmware([Path("pi.c")], [], Path())
+    text = source_text.firmware([Path("pi.c")], [], Path())
     assert list(text.files) == ["gains.h", "pi.c"]
     assert text.constants == {"KP": "-1.5e-3f", "top": "0x10", "k in pi": "2.5f"}

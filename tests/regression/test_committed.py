@@ -28,7 +28,7 @@ def no_generator(monkeypatch):
     def refuse(spec):
         raise DesignError("this version makes no such controller")
 
-    monkeypatch.setattr("bitloop.regression.inquiry.design", refuse)
+    monkeypatch.setattr("bitloop.regression.spec_check.design", refuse)
 
 
 def test_the_frozen_baselines_are_never_renewed():
@@ -62,7 +62,7 @@ def test_needs_neither_the_design_nor_the_spec(upgrade, monkeypatch, edit):
         raise SpecError("a key that this version no longer knows")
 
     upgrade()
-    monkeypatch.setattr("bitloop.regression.inquiry.as_spec", refuse)
+    monkeypatch.setattr("bitloop.regression.spec_check.as_spec", refuse)
     assert check().passed
     edit(C, "demand >> 10", "(demand + 1) >> 10")
     assert not check().passed

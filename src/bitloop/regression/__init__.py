@@ -1,1 +1,1 @@
-"""Baselines of a controller's C, and the checking of firmware that bitloop did not write."""
+"""`record` and `check`: baselines of generated or hand-written C, and what has changed since."""

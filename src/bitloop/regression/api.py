@@ -6,11 +6,11 @@ from pathlib import Path
 from bitloop.arguments import Place, SpecLike, chosen, listed, optional_path, paths
 from bitloop.errors import SpecError
 from bitloop.regression.baseline import beside
-from bitloop.regression.checking import conduct
-from bitloop.regression.inquiry import Inquiry
-from bitloop.regression.placing import Setup
+from bitloop.regression.build_setup import BuildSetup
+from bitloop.regression.checking import run_check
 from bitloop.regression.recording import record_spec
 from bitloop.regression.results import Comparison
+from bitloop.regression.spec_check import SpecCheck
 from bitloop.spec import FORMATS, Spec
 
 
@@ -30,7 +30,7 @@ def record(
     being replaced, or else what `generate` writes. `baseline` is by default STEM.baseline.json beside the
     spec's file. Raises RunError, and writes nothing, if the C fails verification.
     """
-    given, path = _placed(spec, baseline)
+    given, path = _with_baseline(spec, baseline)
     record_spec(given, path, _setup(formats, source, adapter, cc, cflags))
     return path
 
@@ -53,11 +53,11 @@ def check(
     given, setup = listed(specs), _setup(formats, source, adapter, cc, cflags)
     if len(given) > 1 and (setup.adapter or baseline):
         raise SpecError("An adapter or a named baseline belongs to one spec. Check the specs one at a time.")
-    inquiries = [Inquiry(*_placed(spec, baseline), setup) for spec in given]
-    return Comparison(tuple(map(conduct, inquiries)))
+    checks = [SpecCheck(*_with_baseline(spec, baseline), setup) for spec in given]
+    return Comparison(tuple(map(run_check, checks)))
 
 
-def _placed(spec: SpecLike, baseline: Place | None) -> tuple[Spec | Path, Path]:
+def _with_baseline(spec: SpecLike, baseline: Place | None) -> tuple[Spec | Path, Path]:
     given = spec if isinstance(spec, Spec) else Path(spec)
     file = given.source if isinstance(given, Spec) else given
     if baseline is not None:
@@ -75,5 +75,7 @@ def _setup(
     adapter: Place | Iterable[Place],
     cc: str | None,
     cflags: str | None,
-) -> Setup:
-    return Setup.of(optional_path(source), paths(adapter), chosen(formats, FORMATS, "format"), cc, cflags)
+) -> BuildSetup:
+    return BuildSetup.of(
+        optional_path(source), paths(adapter), chosen(formats, FORMATS, "format"), cc, cflags
+    )

@@ -1,31 +1,33 @@
-"""The baseline file. Version 1 is frozen: a change of meaning here or in rows.py needs a version 2."""
+"""The baseline file.
+
+Versions 1 and 2 differ only in how they describe the C's functions (signature.py). Both are frozen: a change
+of meaning here, there or in rows.py needs a new version.
+"""
 
 import hashlib
 import json
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
 from bitloop.errors import SpecError
-from bitloop.program.interface import CType, Interface, Setter, Setting, single_loop
 from bitloop.regression.rows import Row, parse
+from bitloop.regression.signature import Identifier, Signature, SignatureV1, Stored
 from bitloop.spec import text
 from bitloop.spec.problem import Problem, printable
 from bitloop.templating import MARK
 
-VERSION = 1
+NEWEST_VERSION = 2
 SUFFIX = ".baseline.json"
 
 _MOST_BYTES = 16_000_000
-_UNSEALED = ("checksum", "code")
-"""A team may mend the paths by hand when it moves its C."""
-
-Identifier = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
+_NOT_IN_CHECKSUM = ("checksum", "code")
+"""A team may edit the paths by hand when it moves its C."""
 
 
-class Damaged(SpecError):
+class DamagedBaseline(SpecError):
     """A baseline that cannot be trusted. `text` is what is left of it."""
 
     def __init__(self, message: str, text: str = "") -> None:
@@ -33,11 +35,7 @@ class Damaged(SpecError):
         self.text = text
 
 
-class _Record(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-
-class Location(_Record):
+class CodeLocation(Stored):
     """Where the C is, from the baseline's folder. With neither source nor adapter it is generated anew."""
 
     source: str | None = None
@@ -45,39 +43,10 @@ class Location(_Record):
     include: tuple[str, ...] = ()
     define: tuple[str, ...] = ()
     formats: tuple[str, ...] = ()
-    """Those that `record` was held to."""
+    """Those that `record` was given with --format."""
 
 
-class Port(_Record):
-    """An argument or a result of the C: physical value = offset + scale * value."""
-
-    name: Identifier
-    ctype: CType
-    scale: float
-    offset: float = 0.0
-    unit: str = ""
-
-
-class Shape(_Record):
-    """All that is needed to call the C. Its state is opaque."""
-
-    name: Identifier
-    measurement: Port
-    output: Port
-    gains: tuple[Port, ...] = ()
-    split_step: bool = False
-
-    def interface(self, format: str) -> Interface:
-        gains = tuple(
-            Setting(gain.name, gain.ctype, *gain.ctype.limits, 0, gain.scale) for gain in self.gains
-        )
-        ports = single_loop(self.measurement.ctype, self.output.ctype)
-        return Interface(
-            self.name, format, *ports, (), (Setter("tune", gains),) if gains else (), self.split_step
-        )
-
-
-class Text(_Record):
+class SourceText(Stored):
     """What the text of the C says."""
 
     banner: str
@@ -86,34 +55,43 @@ class Text(_Record):
     constants: dict[str, str]
 
 
-class Vector(_Record):
+class Vector(Stored):
     name: str
     rows: tuple[str, ...]
 
 
-class Entry(_Record):
+class FormatRecord(Stored):
     """One format's C, or the firmware behind an adapter."""
 
     figures: dict[str, float | Literal["infinite"]]
-    text: Text
-    interface: Shape
+    text: SourceText
+    interface: SignatureV1 | Signature
     vectors: tuple[Vector, ...] = ()
+
+    @property
+    def signature(self) -> Signature:
+        return self.interface.latest()
 
     def script(self, format: str) -> list[tuple[str, list[Row]]]:
         """Each vector's name and rows. Raises ValueError for a row that the interface cannot take."""
-        interface = self.interface.interface(format)
+        interface = self.signature.interface(format)
         return [(vector.name, parse(vector.rows, interface)) for vector in self.vectors]
 
 
-class Baseline(_Record):
+class Baseline(Stored):
     bitloop: str
     compiler: str
-    code: Location = Location()
+    code: CodeLocation = CodeLocation()
     spec_file: str
     """A hash of the spec's text, or "" for a spec that was made in Python."""
     spec: dict[str, str]
     coefficients: dict[str, float]
-    formats: dict[Identifier, Entry] = Field(min_length=1)
+    formats: dict[Identifier, FormatRecord] = Field(min_length=1)
+
+    @property
+    def version(self) -> int:
+        """The oldest `format_version` that can hold this."""
+        return 1 if all(isinstance(one.interface, SignatureV1) for one in self.formats.values()) else 2
 
 
 def beside(spec: Path) -> Path:
@@ -124,7 +102,7 @@ def dumps(baseline: Baseline) -> str:
     """One value on each line, and no date or absolute path, so that a diff shows only what changed."""
     body = baseline.model_dump(mode="json", exclude_defaults=True)
     document = {
-        "format_version": VERSION,
+        "format_version": baseline.version,
         "about": f"{MARK} record, for bitloop check",
         "checksum": "",
         **body,
@@ -141,14 +119,14 @@ def read(path: Path) -> Baseline:
     except Problem as problem:
         raise SpecError(f"{path}: {problem}") from None
 
-    def damaged(fault: str) -> Damaged:
+    def damaged(fault: str) -> DamagedBaseline:
         fix = "Restore it from version control, or write it anew with bitloop record."
-        return Damaged(f"{path}{fault}. {fix}", content)
+        return DamagedBaseline(f"{path}{fault}. {fix}", content)
 
-    if max(map(int, re.findall(r'"format_version"\s*:\s*(\d{1,9})', content)), default=0) > VERSION:
+    if max(map(int, re.findall(r'"format_version"\s*:\s*(\d{1,9})', content)), default=0) > NEWEST_VERSION:
         raise SpecError(
-            f"{path}: a newer bitloop wrote this baseline, and this one reads only format_version {VERSION}. "
-            "Upgrade bitloop."
+            f"{path}: a newer bitloop wrote this baseline, and this one reads only up to format_version "
+            f"{NEWEST_VERSION}. Upgrade bitloop."
         )
     if MARK not in content:
         raise SpecError(
@@ -157,7 +135,7 @@ def read(path: Path) -> Baseline:
         )
     if marker := re.search(r"^(<{7}|={7}|>{7})", content, re.MULTILINE):
         line = content.count("\n", 0, marker.start()) + 1
-        raise Damaged(
+        raise DamagedBaseline(
             f"{path}, line {line}: has an unresolved merge conflict. Baselines cannot be merged: take either "
             "side whole, finish merging the spec and the C, and run bitloop record.",
             content,
@@ -172,7 +150,7 @@ def read(path: Path) -> Baseline:
         for format, entry in baseline.formats.items():
             if not entry.script(format):
                 raise ValueError(f"{format} has no vectors")
-    except Damaged:
+    except DamagedBaseline:
         raise
     except json.JSONDecodeError as error:
         raise damaged(f", line {error.lineno}: is damaged, and no longer JSON") from None
@@ -186,8 +164,8 @@ def read(path: Path) -> Baseline:
 
 def _checksum(document: dict[str, Any]) -> str:
     """Of the data and not the bytes: a formatter may change the layout, the order of keys, and 1.0 to 1."""
-    sealed = json.dumps({key: value for key, value in document.items() if key not in _UNSEALED})
-    plain = json.loads(sealed, parse_int=float, parse_float=lambda number: float(number) + 0.0)
+    covered = json.dumps({key: value for key, value in document.items() if key not in _NOT_IN_CHECKSUM})
+    plain = json.loads(covered, parse_int=float, parse_float=lambda number: float(number) + 0.0)
     return short_hash(json.dumps(plain, sort_keys=True, separators=(",", ":")))
 
 

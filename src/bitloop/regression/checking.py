@@ -16,10 +16,10 @@ from bitloop.handwritten.margins import margin_figures
 from bitloop.handwritten.response import Restless, Unmeasured, come_to_rest
 from bitloop.handwritten.rig import Rig
 from bitloop.realize.choose import Realization
-from bitloop.regression import ctext, differences, facts
-from bitloop.regression.baseline import Entry, Text
-from bitloop.regression.inquiry import Inquiry
-from bitloop.regression.results import Finding, Outcome
+from bitloop.regression import differences, snapshot, source_text
+from bitloop.regression.baseline import FormatRecord, SourceText
+from bitloop.regression.results import CheckResult, Finding
+from bitloop.regression.spec_check import SpecCheck
 from bitloop.verdicts.figures import shortfalls
 
 _UNPROVEN = (
@@ -28,156 +28,160 @@ _UNPROVEN = (
 )
 
 
-def conduct(inquiry: Inquiry) -> Outcome:
-    setup = inquiry.setup
-    if inquiry.realizer and (inquiry.redesigned or not setup.on_disk):
-        now = facts.coefficients(inquiry.realizer.design)
-        inquiry.add(None, differences.in_coefficients(inquiry.was.coefficients, now))
+def run_check(check: SpecCheck) -> CheckResult:
+    setup = check.setup
+    if check.realizer and (check.redesigned or not setup.on_disk):
+        now = snapshot.coefficients(check.realizer.design)
+        check.add(None, differences.in_coefficients(check.recorded.coefficients, now))
     with tempfile.TemporaryDirectory(prefix="bitloop-") as scratch:
-        for format in inquiry.formats:
+        for format in check.formats:
             try:
                 if setup.adapter:
-                    _check_firmware(inquiry)
+                    _check_firmware(check)
                 elif setup.source:
-                    _Format(inquiry, format, Path(scratch)).check_committed(setup.source)
+                    _FormatCheck(check, format, Path(scratch)).check_committed(setup.source)
                 else:
-                    _Format(inquiry, format, Path(scratch)).check_generated()
+                    _FormatCheck(check, format, Path(scratch)).check_generated()
             except RunError as error:
-                inquiry.add(format, [Finding("run", str(error), fails=True)])
-    return inquiry.outcome()
+                check.add(format, [Finding("run", str(error), fails=True)])
+    return check.result()
 
 
-def _check_firmware(inquiry: Inquiry) -> None:
-    format, setup = ADAPTER.format, inquiry.setup
-    was, text = inquiry.was.formats[format], ctext.firmware(setup.adapter, setup.include, inquiry.path.parent)
+def _check_firmware(check: SpecCheck) -> None:
+    format, setup = ADAPTER.format, check.setup
+    was, text = (
+        check.recorded.formats[format],
+        source_text.firmware(setup.adapter, setup.include, check.path.parent),
+    )
     same_code = sorted(text.files.values()) == sorted(was.text.files.values())
     if not same_code:
-        inquiry.add_edits(format, text, constants_fail=False)
+        check.add_edits(format, text, constants_fail=False)
     with running(setup.adapter, setup.compiler) as runner:
-        inquiry.add_outputs(format, list(differences.in_outputs(was, format, runner)), same_code)
-        if inquiry.realizer is None:
+        check.add_outputs(format, list(differences.in_outputs(was, format, runner)), same_code)
+        if check.realizer is None:
             return
-        design = inquiry.realizer.design
+        design = check.realizer.design
         verification = judge(Rig(runner, design, *converters(design.spec)), setup.tools)
-    if inquiry.causes:
-        inquiry.add(format, differences.in_figures(facts.recalled(was), measured(verification), ", measured"))
-    # If nothing of the team's has changed, a new verdict is the new version's doing.
-    excused = inquiry.upgraded and not inquiry.causes
+    if check.causes:
+        check.add(
+            format, differences.in_figures(snapshot.figures_of(was), measured(verification), ", measured")
+        )
+    # If the team has changed nothing, a new failure comes from a stricter bitloop, and is only reported.
+    excused = check.upgraded and not check.causes
     for failure in dict.fromkeys(text for result in verification.results for text in result.failures):
         unfaithful = failure.startswith("not faithful")
-        inquiry.add(format, [Finding("fidelity" if unfaithful else "requirement", failure, not excused)])
-        inquiry.causes.update(["generator"] if excused else [])
+        check.add(format, [Finding("fidelity" if unfaithful else "requirement", failure, not excused)])
+        check.causes.update(["generator"] if excused else [])
 
 
-class _Format:
+class _FormatCheck:
     """One format of generated C: as recorded, and as today's generator writes it into `scratch`."""
 
-    def __init__(self, inquiry: Inquiry, format: str, scratch: Path) -> None:
-        self._inquiry, self._format, self._scratch = inquiry, format, scratch
-        self._was = inquiry.was.formats[format]
-        self._interface = self._was.interface.interface(format)
+    def __init__(self, check: SpecCheck, format: str, scratch: Path) -> None:
+        self._check, self._format, self._scratch = check, format, scratch
+        self._was = check.recorded.formats[format]
+        self._interface = self._was.signature.interface(format)
         self._realization: Realization | None = None
-        self._now: Entry | None = None
-        if realizer := inquiry.realizer:
+        self._now: FormatRecord | None = None
+        if realizer := check.realizer:
             try:
                 self._realization = realizer.realize(format)
                 Build(realizer.design, realizer, (self._realization,)).write(scratch)
-                self._now = facts.entry_of(self._realization, scratch)
+                self._now = snapshot.format_record(self._realization, scratch)
             except DesignError as error:
                 refusal = f"can no longer be generated: {error}"
-                inquiry.add(format, [Finding("run", refusal, fails=not inquiry.setup.on_disk)])
+                check.add(format, [Finding("run", refusal, fails=not check.setup.on_disk)])
             if not self._now or self._now.text.files != self._was.text.files:
-                inquiry.blame_generator()
+                check.note_generator_change()
 
     def check_generated(self) -> None:
         """No C is committed, so the team builds whatever today's generator writes."""
         if now := self._now:
             self._explain(now)
             self._replay(now.text, self._scratch, now)
-            self._hold_to_requirements(now)
+            self._check_requirements(now)
 
     def check_committed(self, source: Path) -> None:
-        inquiry, was, now = self._inquiry, self._was, self._now
-        text = ctext.generated(source, self._interface.prefix)
+        check, was, now = self._check, self._was, self._now
+        text = source_text.generated(source, self._interface.prefix)
         kept = text.files == was.text.files
         renewed = now is not None and text.files == now.text.files
-        if now and (inquiry.redesigned or (renewed and not kept)):
+        if now and (check.redesigned or (renewed and not kept)):
             self._explain(now)
         if now and kept and not renewed:
             self._preview(now)
         if kept or renewed or len(text.files) < len(was.text.files):
             self._replay(text, source, now if renewed else None)
         elif text.banner not in ("", was.text.banner, now and now.text.banner):
-            inquiry.blame_generator()
-            inquiry.note(self._format, f"the C was replaced by that of another run: {text.banner}")
+            check.note_generator_change()
+            check.note(self._format, f"the C was replaced by that of another run: {text.banner}")
             self._replay(text, source)
         else:
-            inquiry.add_edits(self._format, text, constants_fail=True)
+            check.add_edits(self._format, text, constants_fail=True)
             if not self._replay(text, source):
-                inquiry.note(self._format, _UNPROVEN)
-            elif not inquiry.redesigned:
+                check.note(self._format, _UNPROVEN)
+            elif not check.redesigned:
                 self._measure(source)
-        self._hold_to_requirements(now if now and (renewed or inquiry.redesigned) else was)
+        self._check_requirements(now if now and (renewed or check.redesigned) else was)
 
-    def _explain(self, now: Entry) -> None:
-        was, add = self._was, self._inquiry.add
-        add(self._format, differences.in_figures(facts.recalled(was), facts.recalled(now)))
-        add(self._format, differences.in_interface(was.interface, now.interface))
-        if not self._inquiry.redesigned:  # or else the coefficients have said it
+    def _explain(self, now: FormatRecord) -> None:
+        was, add = self._was, self._check.add
+        add(self._format, differences.in_figures(snapshot.figures_of(was), snapshot.figures_of(now)))
+        add(self._format, differences.in_interface(was.signature, now.signature))
+        if not self._check.redesigned:  # otherwise the coefficients already show the change
             add(self._format, differences.in_constants(was.text, now.text))
 
-    def _outputs(self, folder: Path, now: Entry | None) -> list[Finding]:
+    def _outputs(self, folder: Path, now: FormatRecord | None) -> list[Finding]:
         """How the C in `folder` differs, unless it is known not to take the recorded calls."""
-        if now and now.interface.interface(self._format) != self._interface:
+        if now and now.signature.interface(self._format) != self._interface:
             return []
-        with self._inquiry.setup.runner(self._interface, folder) as runner:
+        with self._check.setup.runner(self._interface, folder) as runner:
             return list(differences.in_outputs(self._was, self._format, runner))
 
-    def _replay(self, text: Text, folder: Path, now: Entry | None = None) -> bool:
+    def _replay(self, text: SourceText, folder: Path, now: FormatRecord | None = None) -> bool:
         """Whether any output differs."""
         found = self._outputs(folder, now)
-        self._inquiry.add_outputs(self._format, found, text.files == self._was.text.files)
+        self._check.add_outputs(self._format, found, text.files == self._was.text.files)
         return bool(found)
 
-    def _preview(self, now: Entry) -> None:
+    def _preview(self, now: FormatRecord) -> None:
         """The committed C is as recorded, and `generate` would change it."""
-        inquiry = self._inquiry
+        check = self._check
         with suppress(RunError):
             found = self._outputs(self._scratch, now)
-            if inquiry.redesigned:
-                inquiry.add(self._format, found)
-                inquiry.note(self._format, "the committed C is still the old one: run bitloop generate")
+            if check.redesigned:
+                check.add(self._format, found)
+                check.note(self._format, "the committed C is still the old one: run bitloop generate")
                 return
-            found = [*differences.in_interface(self._was.interface, now.interface), *found]
+            found = [*differences.in_interface(self._was.signature, now.signature), *found]
             effect = f"which behaves otherwise: {found[0].message}" if found else "with the same outputs"
-            inquiry.note(self._format, f"bitloop generate would now write other C, {effect}")
+            check.note(self._format, f"bitloop generate would now write other C, {effect}")
 
     def _measure(self, source: Path) -> None:
         """What an edit did to the margins."""
-        realization, then, now = self._realization, self._was.interface, self._now and self._now.interface
-        if not realization or not now or (now.measurement, now.output) != (then.measurement, then.output):
+        realization, then, now = self._realization, self._was.signature, self._now and self._now.signature
+        if not realization or not now or (now.inputs, now.output) != (then.inputs, then.output):
             return
-        program, before = realization.program, facts.recalled(self._was)
-        with self._inquiry.setup.runner(self._interface, source) as runner, suppress(Unmeasured):
+        interface, before = realization.program.interface, snapshot.figures_of(self._was)
+        sensor, actuator = interface.measurements[0].converter, interface.output.converter
+        with self._check.setup.runner(self._interface, source) as runner, suppress(Unmeasured):
             try:
-                rest = come_to_rest(Rig(runner, realization.design, program.sensor, program.actuator))
+                rest = come_to_rest(Rig(runner, realization.design, sensor, actuator))
             except Restless as fault:
-                self._inquiry.add(
-                    self._format, [Finding("figure", f"the loop does not come to rest: {fault}")]
-                )
+                self._check.add(self._format, [Finding("figure", f"the loop does not come to rest: {fault}")])
                 return
             after = margin_figures(rest)[0]
             # A smaller change could be the error of measuring.
             moved = {k: v for k, v in after.items() if k in before and abs(v - before[k]) > before[k] / 200}
             found = differences.in_figures({k: before[k] for k in moved}, moved, ", measured on the C")
-            self._inquiry.add(self._format, found)
+            self._check.add(self._format, found)
 
-    def _hold_to_requirements(self, entry: Entry) -> None:
-        """A changed limit is held against the figures, so that it needs no new baseline."""
-        spec = self._inquiry.spec
-        if spec and "spec" in self._inquiry.causes:
-            missed = list(shortfalls(spec.require, facts.recalled(entry), "computed"))
+    def _check_requirements(self, entry: FormatRecord) -> None:
+        """A changed requirement is compared with the figures, so that it needs no new baseline."""
+        spec = self._check.spec
+        if spec and "spec" in self._check.causes:
+            missed = list(shortfalls(spec.require, snapshot.figures_of(entry), "computed"))
             found = missed if entry.figures else ["the closed loop is unstable"]
-            self._inquiry.add(
+            self._check.add(
                 self._format, [Finding("requirement", f"requirement not met: {t}", True) for t in found]
             )

@@ -1,8 +1,11 @@
-"""Writing a baseline, of C that passes verification."""
+"""Writing a baseline. Only C that passes verification is recorded."""
 
 import re
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from bitloop.arguments import as_spec
 from bitloop.build import Build
@@ -10,11 +13,16 @@ from bitloop.errors import RunError, SpecError
 from bitloop.files import write_text
 from bitloop.handwritten.adapter import ADAPTER, converters, running
 from bitloop.handwritten.judge import judge, measured
+from bitloop.handwritten.response import operating_point
 from bitloop.handwritten.rig import Rig
-from bitloop.regression import baseline, ctext, facts
-from bitloop.regression.baseline import Baseline, Damaged, Entry
-from bitloop.regression.placing import Setup
+from bitloop.program.interface import Interface
+from bitloop.regression import baseline, snapshot, source_text
+from bitloop.regression.baseline import Baseline, DamagedBaseline, FormatRecord, Vector
+from bitloop.regression.build_setup import BuildSetup
+from bitloop.regression.signature import signature_of
 from bitloop.regression.vectors import record_vectors
+from bitloop.run.host import HostRunner
+from bitloop.simulate.values import typed
 from bitloop.spec import Spec
 from bitloop.synthesis import Design
 from bitloop.synthesis import design as design_loop
@@ -23,8 +31,8 @@ from bitloop.verdicts.verify import Options, verify_build
 from bitloop.version import __version__
 
 
-def record_spec(given: Spec | Path, path: Path, setup: Setup) -> Baseline:
-    spec, setup = as_spec(given), _as_before(path, setup)
+def record_spec(given: Spec | Path, path: Path, setup: BuildSetup) -> Baseline:
+    spec, setup = as_spec(given), _with_earlier_paths(path, setup)
     if setup.adapter:
         design = design_loop(spec)
         entries = {ADAPTER.format: _firmware(design, setup, path.parent)}
@@ -35,23 +43,23 @@ def record_spec(given: Spec | Path, path: Path, setup: Setup) -> Baseline:
         bitloop=__version__,
         compiler=setup.description,
         code=setup.location(path.parent),
-        spec_file=facts.file_hash(given),
-        spec=facts.spec_keys(spec),
-        coefficients=facts.coefficients(design),
+        spec_file=snapshot.file_hash(given),
+        spec=snapshot.spec_keys(spec),
+        coefficients=snapshot.coefficients(design),
         formats=entries,
     )
     write_text(path, baseline.dumps(recorded))
     return recorded
 
 
-def _as_before(path: Path, setup: Setup) -> Setup:
+def _with_earlier_paths(path: Path, setup: BuildSetup) -> BuildSetup:
     """A new recording is of the same C as the last. A file that is foreign or too new is never replaced."""
     if not path.exists():
         return setup
     try:
-        return setup.recalling(baseline.read(path).code, path.parent)
-    except Damaged as damage:
-        # What is cut off before its spec has lost the place where it would name its C.
+        return setup.with_defaults(baseline.read(path).code, path.parent)
+    except DamagedBaseline as damage:
+        # The paths stand before spec_file, so a file that is cut off earlier may have lost them.
         unsure = re.search(r'"(source|adapter)"\s*:', damage.text) or '"spec_file"' not in damage.text
         if unsure and not setup.on_disk:
             raise SpecError(
@@ -61,38 +69,55 @@ def _as_before(path: Path, setup: Setup) -> Setup:
         return setup
 
 
-def _generated(build: Build, setup: Setup) -> dict[str, Entry]:
+def _generated(build: Build, setup: BuildSetup) -> dict[str, FormatRecord]:
     entries, (cc, cflags) = {}, setup.arguments
     with tempfile.TemporaryDirectory(prefix="bitloop-") as scratch:
         folder = setup.source or build.write(Path(scratch))[0].parent
         verification = verify_build(build, Options(source=folder, cc=cc, cflags=cflags))
         exact = all(result.bit_exact for result in verification.results)
         fix = "Renew the C with bitloop generate. C that you maintain by hand is recorded with --adapter."
-        _insist(verification, "" if exact or not setup.source else fix)
+        _require_pass(verification, "" if exact or not setup.source else fix)
         for realization in build.realizations:
-            entry, program = facts.entry_of(realization, folder), realization.program
-            with setup.runner(entry.interface.interface(realization.format), folder) as runner:
-                vectors = record_vectors(
-                    Rig(runner, build.design, program.sensor, program.actuator), program.gains
-                )
+            entry = snapshot.format_record(realization, folder)
+            with setup.runner(entry.signature.interface(realization.format), folder) as runner:
+                vectors = _vectors(runner, build.design, realization.program.interface)
             entries[realization.format] = entry.model_copy(update={"vectors": vectors})
     return entries
 
 
-def _firmware(design: Design, setup: Setup, home: Path) -> Entry:
+def _firmware(design: Design, setup: BuildSetup, home: Path) -> FormatRecord:
+    interface = _adapter_interface(design.spec)
     with running(setup.adapter, setup.compiler) as runner:
-        rig = Rig(runner, design, *converters(design.spec))
-        verification = judge(rig, setup.tools)
-        _insist(verification, "bitloop verify --adapter shows more, and its --trace every sample.")
-        return Entry(
-            figures=facts.stored(measured(verification)),
-            text=ctext.firmware(setup.adapter, setup.include, home),
-            interface=facts.adapter_shape(design.spec),
-            vectors=record_vectors(rig),
+        verification = judge(Rig(runner, design, *converters(design.spec)), setup.tools)
+        _require_pass(verification, "bitloop verify --adapter shows more, and its --trace every sample.")
+        return FormatRecord(
+            figures=snapshot.rounded_figures(measured(verification)),
+            text=source_text.firmware(setup.adapter, setup.include, home),
+            interface=signature_of(interface),
+            vectors=_vectors(runner, design, interface),
         )
 
 
-def _insist(verification: Verification, advice: str) -> None:
+def _adapter_interface(spec: Spec) -> Interface:
+    """`ADAPTER` with the spec's ranges and units."""
+    sensor, actuator = converters(spec)
+    inputs = tuple(replace(port, converter=sensor, unit=spec.measurement.unit) for port in ADAPTER.inputs)
+    return replace(
+        ADAPTER, inputs=inputs, output=replace(ADAPTER.output, converter=actuator, unit=spec.output.unit)
+    )
+
+
+def _vectors(runner: HostRunner, design: Design, interface: Interface) -> tuple[Vector, ...]:
+    """The first vector is the start of a step in the closed loop."""
+    setpoint, sensor = operating_point(design), interface.measurements[0].converter
+    rig = Rig(runner, design, sensor, interface.output.converter)
+    rig.restart()
+    rows = ((setpoint, reading) for reading in rig.hold(setpoint, np.zeros(24)).measurement.tolist())
+    inputs = [tuple(typed(sensor.argument(value), interface.setpoint.ctype) for value in row) for row in rows]
+    return record_vectors(runner, interface, inputs)
+
+
+def _require_pass(verification: Verification, advice: str) -> None:
     if not verification.passed:
         failures = dict.fromkeys(f"  {r.format}: {text}" for r in verification.results for text in r.failures)
         head = f"{verification.results[0].spec}: nothing was recorded, because the C fails verification:"

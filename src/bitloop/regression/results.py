@@ -41,7 +41,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CheckResult:
     """One spec against its baseline."""
 
     spec: str
@@ -58,7 +58,7 @@ class Outcome:
 class Comparison:
     """What `bitloop.check` returns. It is true if all passed, and prints as the command's report."""
 
-    results: tuple[Outcome, ...]
+    results: tuple[CheckResult, ...]
 
     @property
     def passed(self) -> bool:
@@ -77,7 +77,7 @@ class Comparison:
         return {"passed": self.passed, **plain(asdict(self))}
 
 
-_WORDS: dict[Cause, str] = {
+_CAUSES_IN_WORDS: dict[Cause, str] = {
     "spec": "the spec changed",
     "source": "the C was edited",
     "generator": "the generator changed",
@@ -90,38 +90,38 @@ _MOST_LINES = 8
 def cases(comparison: Comparison) -> list[Case]:
     """For JUnit: one for each spec's own keys, and one for each of its formats."""
     found = []
-    for outcome in comparison.results:
-        for format in (None, *outcome.formats):
-            own = [finding for finding in outcome.findings if finding.format == format]
+    for result in comparison.results:
+        for format in (None, *result.formats):
+            own = [finding for finding in result.findings if finding.format == format]
             messages = [finding.message for finding in sorted(own, key=lambda finding: not finding.fails)]
-            failures = (*messages, _headline(outcome)) if any(finding.fails for finding in own) else ()
-            found.append(Case(outcome.spec, f"{format or 'spec'} against the baseline", failures))
+            failures = (*messages, _headline(result)) if any(finding.fails for finding in own) else ()
+            found.append(Case(result.spec, f"{format or 'spec'} against the baseline", failures))
     return found
 
 
-def _headline(outcome: Outcome) -> str:
-    causes = " and ".join(_WORDS[cause] for cause in outcome.causes)
-    if not outcome.passed:
+def _headline(result: CheckResult) -> str:
+    causes = " and ".join(_CAUSES_IN_WORDS[cause] for cause in result.causes)
+    if not result.passed:
         return f"FAIL: {causes or 'the C is not as recorded'}"
-    same = f"{outcome.samples} samples of {', '.join(outcome.formats)} are bit for bit as recorded"
+    same = f"{result.samples} samples of {', '.join(result.formats)} are bit for bit as recorded"
     return f"pass: {causes}, but {same}" if causes else f"pass: {same}"
 
 
-def _report(outcome: Outcome) -> list[str]:
+def _report(result: CheckResult) -> list[str]:
     """What several formats have in common is said once."""
     shared: dict[tuple[Kind, str], list[str]] = {}
-    for finding in sorted(outcome.findings, key=lambda finding: get_args(Kind).index(finding.kind)):
+    for finding in sorted(result.findings, key=lambda finding: get_args(Kind).index(finding.kind)):
         shared.setdefault((finding.kind, finding.message), []).extend(filter(None, [finding.format]))
     groups: dict[tuple[Kind, str], list[str]] = {}
     for (kind, message), formats in shared.items():
         groups.setdefault((kind, f"{', '.join(formats)}: " if formats else ""), []).append(message)
-    lines = [f"{outcome.spec}: {_headline(outcome)}"]
+    lines = [f"{result.spec}: {_headline(result)}"]
     for (_, label), messages in groups.items():
         more = len(messages) - _MOST_LINES
         shown = [*messages[:_MOST_LINES], f"and {more} more, which --json lists"] if more > 1 else messages
         lines += [f"  {label}{message}" for message in shown]
-    failing = {finding.kind for finding in outcome.findings if finding.fails}
-    if failing and "source" in outcome.causes and outcome.formats != (ADAPTER.format,):
+    failing = {finding.kind for finding in result.findings if finding.fails}
+    if failing and "source" in result.causes and result.formats != (ADAPTER.format,):
         lines.append("  Make the change in the spec, and restore the C with bitloop generate.")
     elif failing and not failing & {"requirement", "fidelity", "run"}:
         lines.append("  If this is intended, run bitloop record and commit the new baseline.")

@@ -1,11 +1,11 @@
-"""The rows of a baseline's vectors: calls of the C with what they gave. Frozen with version 1.
+"""The rows of a baseline's vectors: calls of the C with their results. This text form is frozen.
 
     init
-    resume SETPOINT MEASUREMENT OUTPUT
-    tune GAIN...
-    step SETPOINT MEASUREMENT -> OUTPUT
-    split SETPOINT MEASUREMENT -> OUTPUT    the same through `output` and `update`
-    repeat K N -> CRC                       the K rows of steps before it, N more times
+    resume INPUT... OUTPUT
+    SETTER ARGUMENT...          such as `tune`
+    step INPUT... -> OUTPUT
+    split INPUT... -> OUTPUT    the same through `output` and `update`
+    repeat K N -> CRC           the K rows of steps before it, N more times
 
 CRC is the CRC-32, in hex, of all the outputs as little-endian values of their C type.
 """
@@ -43,7 +43,7 @@ class Row:
 
 
 def play(runner: Runner, interface: Interface, rows: Sequence[Row]) -> Iterator[Row]:
-    """The rows with the results that this C gives. The interface is one without state."""
+    """The rows with the results that this C gives."""
     inputs = layout(interface.inputs)
     for index, row in enumerate(rows):
         if row.call in interface.procedures:
@@ -55,11 +55,11 @@ def play(runner: Runner, interface: Interface, rows: Sequence[Row]) -> Iterator[
         steps = Steps(
             b"".join(inputs.pack(*one.arguments) for one in cycle) * times, cycle[-1].call == "split"
         )
-        outputs = unpack(interface.record, runner.run(steps))["output"]
+        outputs = unpack(interface.record, runner.run(steps))[interface.output.name]
         yield replace(row, result=zlib.crc32(outputs.tobytes()) if count else outputs[0].item())
 
 
-def spell(row: Row, interface: Interface) -> str:
+def row_text(row: Row, interface: Interface) -> str:
     fields = _arguments(row.call, interface)
     words = [row.call, *(number(v, field.ctype) for v, field in zip(row.arguments, fields, strict=True))]
     if row.result is not None:

@@ -1,49 +1,51 @@
 """Choosing the inputs of a new baseline. They are stored, so this may change from version to version.
 
-Only outputs are compared, since the state is the C's own affair. Long repeats bring a change in the last
-bit of the state out to the output, and cost one row each.
+Only outputs are compared, because the C may keep its state as it likes. So whatever sets the state is
+followed by steps that leave the output within its limits. Long repeats carry a change in the last bit of the
+state through to the output, and cost one row each.
 """
 
 import itertools
-import math
-import random
-from collections.abc import Iterator
-
-import numpy as np
+from collections.abc import Iterator, Sequence
 
 from bitloop.errors import RunError
 from bitloop.handwritten.adapter import ADAPTER
-from bitloop.handwritten.response import operating_point
-from bitloop.handwritten.rig import Rig
-from bitloop.program.interface import CType, Number, Setting, rounded
-from bitloop.realize.scaling import limits
+from bitloop.program.interface import Interface, Number, Setter
 from bitloop.regression.baseline import Vector
-from bitloop.regression.rows import Row, play, spell
+from bitloop.regression.rows import Row, play, row_text
+from bitloop.run.host import HostRunner
+from bitloop.simulate.values import (
+    Arguments,
+    Values,
+    at,
+    call_orders,
+    defaults,
+    extremes,
+    not_finite,
+    replaced,
+    spread,
+    typed,
+)
 
 _LONG = 4096
 
 
-def record_vectors(rig: Rig, gains: tuple[Setting, ...] = ()) -> tuple[Vector, ...]:
-    """The vectors with this C's outputs. Firmware gets only readings within the sensor's range."""
-    interface, inputs = rig.runner.interface, _Inputs(rig)
-    scripts = {
-        "step response": inputs.step_response(),
-        "small errors": inputs.small_errors(),
-        "noise": inputs.noise("step"),
-        "saturation": inputs.saturation("step"),
-    }
-    if interface != ADAPTER:
-        scripts |= {"extreme inputs": inputs.extremes("step"), "resume": inputs.resume()}
-    if gains:
-        scripts["tune"] = inputs.tune(gains)
-    if interface.split:
-        scripts["split step"] = itertools.chain(
-            inputs.extremes("split"), inputs.noise("split"), inputs.saturation("split")
-        )
+def record_vectors(
+    runner: HostRunner, interface: Interface, step_response: Sequence[Arguments]
+) -> tuple[Vector, ...]:
+    """The vectors with this C's outputs.
+
+    `interface` has the ranges of the ports. `step_response` is the inputs at the start of a closed-loop step,
+    and the other vectors stay around its setpoint. Hand-written C gets only arguments within their ranges.
+    """
+    inputs = _Inputs(interface, step_response[-1][interface.inputs.index(interface.setpoint)])
+    scripts = {"step response": (Row("step", row) for row in step_response), **inputs.scripts()}
     vectors = []
     for name, script in scripts.items():
         rows = [Row("init"), *script]
-        first, second = ([spell(r, interface) for r in play(rig.runner, interface, rows)] for _ in range(2))
+        first, second = (
+            [row_text(row, interface) for row in play(runner, runner.interface, rows)] for _ in range(2)
+        )
         if first != second:
             raise RunError(
                 "The C gives other outputs each time for the same inputs, so it cannot have a baseline. "
@@ -54,131 +56,144 @@ def record_vectors(rig: Rig, gains: tuple[Setting, ...] = ()) -> tuple[Vector, .
 
 
 class _Inputs:
-    def __init__(self, rig: Rig) -> None:
-        self._rig, self._interface, self._draw = rig, rig.runner.interface, random.Random(0)
-        self._span = rig.sensor.high - rig.sensor.low
-        self._level = rig.sensor.quantize(operating_point(rig.design))
-        self._ends = limits(self._interface.input, rig.sensor)
+    def __init__(self, interface: Interface, setpoint: Number) -> None:
+        self._interface, self._values = interface, Values(interface)
+        self._generated = interface.format != ADAPTER.format
+        low, high = interface.setpoint.limits
+        self._rest = self._as_read(self._values.rest((setpoint - low) / (high - low)))
 
-    def step_response(self) -> Iterator[Row]:
-        """The start of a step in the closed loop."""
-        self._rig.restart()
-        for measurement in self._rig.hold(self._level, np.zeros(24)).measurement.tolist():
-            yield Row("step", (self._reading(self._level), self._reading(measurement)))
+    def scripts(self) -> dict[str, Iterator[Row]]:
+        scripts = {
+            "small errors": self._small_errors(),
+            "noise": self._noise("step"),
+            "saturation": self._saturation("step"),
+            "whole range": self._whole_range("step"),
+        }
+        if self._generated:
+            scripts["extreme inputs"] = self._extremes("step")
+            scripts["resume"] = self._resume()
+            scripts["first calls"] = self._first_calls()
+        for setter in self._interface.setters:
+            scripts[setter.name] = self._setter(setter)
+            scripts[f"{setter.name} at the limits"] = self._setter_at_the_limits(setter)
+        if self._interface.split:
+            parts = self._extremes, self._noise, self._saturation, self._whole_range
+            scripts["split step"] = (row for part in parts for row in part("split"))
+        return scripts
 
-    def small_errors(self) -> Iterator[Row]:
-        """From one code upward, each held until an integrator has felt it."""
-        finest = abs(self._rig.sensor.step) / self._span or 2**-20
+    def _small_errors(self) -> Iterator[Row]:
+        """From one count upward, each held until an integrator has felt it."""
+        sensor = self._interface.measurements[0].converter
+        finest = abs(sensor.step) / (sensor.high - sensor.low) or 2**-20
         for share in sorted({finest, 2**-12, 2**-8, 2**-5}):
             for sign in (1, -1) if share >= finest else ():
-                yield from self._start(0.5 - 0.3 * sign)
+                yield self._start(0.5 - 0.3 * sign)
                 yield from self._held("step", sign * share, _LONG if share > finest else 16 * _LONG)
 
-    def noise(self, call: str) -> Iterator[Row]:
-        """Setpoints and readings that jump about, with no net error to wind up on."""
+    def _noise(self, call: str) -> Iterator[Row]:
+        """Inputs that jump about, with no net error to wind up on."""
         for bits in (10, 6, 1):
-            yield from self._start(0.5)
-            pairs = [(self._near(bits), self._near(bits)) for _ in range(4)]
-            yield from (Row(call, pair) for pair in (*pairs, *(pair[::-1] for pair in pairs[::-1])))
+            yield self._start(0.5)
+            rows = [self._near(bits) for _ in range(4)]
+            rows += [self._values.with_opposite_error(row) for row in rows[::-1]]
+            yield from (Row(call, row) for row in rows)
             yield Row("repeat", (8, _LONG // 8))
 
-    def saturation(self, call: str) -> Iterator[Row]:
+    def _saturation(self, call: str) -> Iterator[Row]:
         """Into each limit, slowly and at once, and back out, which shows what the state did there."""
-        for sign, ends in ((1, self._ends[::-1]), (-1, self._ends)):
-            yield from self._start(0.5)
+        for sign in (1, -1):
+            yield self._start(0.5)
             yield from self._held(call, sign * 2**-4, 16 * _LONG)
             yield from self._held(call, -sign * 2**-8, _LONG)
-            yield from (Row(call, ends), Row("repeat", (1, 64)))
+            widest = self._as_read(self._values.with_error(self._values.rest(sign > 0), sign))
+            yield from (Row(call, widest), Row("repeat", (1, 64)))
             yield from self._held(call, -sign * 2**-6, _LONG)
 
-    def extremes(self, call: str) -> Iterator[Row]:
-        """The ends of the argument type, and what is no number."""
-        low, high = _whole_range(self._interface.input)
-        yield from (Row(call, (bad, bad)) for bad in self._bad[:1])
-        yield from self._held(call, 2**-8, 64)
-        for bad in self._bad:
-            yield from self._start(0.3)
-            for pair in ((bad, self._near(8)), (self._near(8), self._near(8)), (self._near(8), bad)):
-                yield Row(call, pair)
-            yield from self._held(call, 2**-8, 64)
-        for pair in ((low, high), (high, low), (low, self._ends[0]), (self._ends[1], high)):
-            yield from self._start(0.5)
-            yield from (Row(call, pair), Row(call, pair[::-1]), Row("repeat", (2, 32)))
-            yield from (Row(call, pair), Row("repeat", (1, 256)))
+    def _whole_range(self, call: str) -> Iterator[Row]:
+        """The setpoint and its measurement together, and then each input alone."""
+        shares = (0, 0.25, 0.75, 1)
+        yield self._start(0.5)
+        yield from (Row(call, self._as_read(self._values.rest(share))) for share in shares)
+        for index, port in enumerate(self._interface.inputs):
+            yield self._start(0.5)
+            yield from (Row(call, self._as_read(replaced(self._rest, index, at(port, s)))) for s in shares)
             yield from self._held(call, 2**-8, 256)
 
-    def resume(self) -> Iterator[Row]:
+    def _extremes(self, call: str) -> Iterator[Row]:
+        """What is not finite, also in the first step, and the ends of each argument's type."""
+        for index, port in enumerate(self._interface.inputs):
+            for value in not_finite(port.ctype):
+                yield from (Row(call, replaced(self._near(8), index, value)), Row(call, self._near(8)))
+        yield from self._held(call, 2**-8, 64)
+        for index, port in enumerate(self._interface.inputs):
+            for side, value in enumerate(extremes(port.ctype)):
+                yield self._start(0.5)
+                row = replaced(self._as_read(self._values.rest(side)), index, value)
+                yield from (Row(call, row), Row(call, self._rest), Row("repeat", (2, 32)))
+                yield from (Row(call, replaced(self._rest, index, value)), Row("repeat", (1, 256)))
+                yield from self._held(call, 2**-8, 256)
+
+    def _resume(self) -> Iterator[Row]:
         """Within the ranges and beyond them, each time from the state that the one before left."""
-        (low, high), (least, most) = (
-            _whole_range(self._interface.input),
-            _whole_range(self._interface.output.ctype),
-        )
-        calls: list[tuple[Number, ...]] = [
-            (self._near(bits), self._near(bits), self._output(share)) for bits, share in ((10, 0.3), (6, 0.8))
-        ]
-        calls += [(self._near(8), self._near(8), end) for end in (least, most)]
-        calls += [
-            (low, high, most),
-            (high, low, least),
-            (low, low, self._output(0.5)),
-            (high, high, self._output(0.5)),
-        ]
-        for place, bad in enumerate(self._bad):
-            calls += [calls[0], (*calls[1][:place], bad, *calls[1][place + 1 :])]
-        for index, arguments in enumerate(calls):
-            yield from (Row("resume", arguments), Row("step", arguments[:2]))
-            yield from self._held("step", (-1) ** index * 2**-8, 256)
+        output = self._interface.output
+        calls = [(*self._near(bits), at(output, share)) for bits, share in ((10, 0.3), (6, 0.8))]
+        for index, port in enumerate(self._interface.ports):
+            for side, value in enumerate(extremes(port.ctype)):
+                calls.append(replaced((*self._values.rest(side), at(output, 0.5)), index, value))
+            for value in not_finite(port.ctype)[index % 3 :][:1]:
+                calls += [calls[0], replaced(calls[1], index, value)]
+        calls += [(*self._near(8), end) for end in extremes(output.ctype)]
+        for number, arguments in enumerate(calls):
+            yield from (Row("resume", arguments), Row("step", arguments[:-1]))
+            yield from self._held("step", (-1) ** number * 2**-8, 256)
 
-    def tune(self, gains: tuple[Setting, ...]) -> Iterator[Row]:
-        """Gains within their ranges and beyond, changed while there is an error for them to act on."""
+    def _first_calls(self) -> Iterator[Row]:
+        for order in call_orders(self._interface):
+            yield Row("init")
+            yield from (Row(name, self._values.ordinary(name, self._rest)) for name in order)
+            yield from self._held("step", 2**-7, 64)
 
-        def inside(gain: Setting) -> Number:
-            return _typed(gain.low + self._draw.random() * (gain.high - gain.low), gain.ctype)
-
-        settings = [tuple(map(inside, gains)) for _ in range(3)]
-        settings += zip(*(_whole_range(gain.ctype) for gain in gains), strict=True)
-        for place, bad in zip(range(len(gains)), self._bad, strict=False):
-            settings.append((*settings[0][:place], bad, *settings[0][place + 1 :]))
-        yield from (Row("tune", settings[1]), *self._held("step", 2**-7, 64))
-        yield Row("resume", (self._near(5), self._near(5), self._output(0.5)))
-        yield from (Row("tune", settings[2]), *self._held("step", 2**-7, 64))
-        for setting in settings:
-            yield from self._start(0.5)
-            yield from (Row("step", (self._near(7), self._near(7))), Row("tune", setting))
+    def _setter(self, setter: Setter) -> Iterator[Row]:
+        """Settings within their ranges and beyond, changed while there is an error for them to act on."""
+        cases = [self._values.settings(setter), spread(setter, 0, 1), spread(setter, 1, 0)]
+        if self._generated:
+            cases += zip(*(extremes(one.ctype) for one in setter.arguments), strict=True)
+            for index, one in enumerate(setter.arguments):
+                cases += [
+                    replaced(cases[0], index, value) for value in not_finite(one.ctype)[index % 3 :][:1]
+                ]
+        for arguments in cases:
+            yield from (self._start(0.5), Row("step", self._near(7)), Row(setter.name, arguments))
             yield from self._held("step", 2**-7, _LONG)
             yield from self._held("step", -(2**-5), _LONG)
 
-    @property
-    def _bad(self) -> tuple[float, ...]:
-        return (math.nan, math.inf, -math.inf) if self._interface.input.is_float else ()
+    def _setter_at_the_limits(self, setter: Setter) -> Iterator[Row]:
+        """Settings that fall and rise at each limit. The steps that pull back from it show what that did."""
+        low, high = spread(setter, 0, 0.1), spread(setter, 0.9, 1)
+        for end, sign, (before, after) in itertools.product((0, 1), (1, -1), ((low, high), (high, low))):
+            pushed = self._error(sign * 2**-6)
+            yield from (Row(setter.name, before), self._start(end, pushed))
+            yield from (Row("step", pushed), Row("repeat", (1, 4 if self._generated else _LONG)))
+            yield from (Row(setter.name, after), Row("step", pushed), Row(setter.name, defaults(setter)))
+            yield from self._held("step", -sign * 2**-8, 256)
 
-    def _start(self, share: float) -> Iterator[Row]:
-        """At rest, with the output at this share of its range if the C can be told so."""
-        level = self._reading(self._level)
-        yield (
-            Row("init") if self._interface == ADAPTER else Row("resume", (level, level, self._output(share)))
-        )
+    def _start(self, share: float, inputs: Arguments | None = None) -> Row:
+        """With the output at this share of its range, if the C can be told so."""
+        output = at(self._interface.output, share)
+        return Row("resume", (*(inputs or self._rest), output)) if self._generated else Row("init")
 
     def _held(self, call: str, error: float, samples: int) -> Iterator[Row]:
-        """An error as a share of the measurement's span."""
-        pair = self._reading(self._level), self._reading(self._level - error * self._span)
-        yield from (Row(call, pair), Row(call, pair), Row("repeat", (1, samples)))
+        yield from (Row(call, self._error(error)), Row(call, self._error(error)), Row("repeat", (1, samples)))
 
-    def _near(self, bits: int) -> Number:
-        return self._reading(self._level + self._draw.uniform(-1, 1) * self._span / 2**bits)
+    def _error(self, share: float) -> Arguments:
+        return self._as_read(self._values.with_error(self._rest, share))
 
-    def _reading(self, physical: float) -> Number:
-        return _typed(self._rig.sensor.argument(physical), self._interface.input)
+    def _near(self, bits: int) -> Arguments:
+        return self._as_read(self._values.near(self._rest, 2.0**-bits))
 
-    def _output(self, share: float) -> Number:
-        low, high = limits(self._interface.output.ctype, self._rig.actuator)
-        return _typed(low + share * (high - low), self._interface.output.ctype)
-
-
-def _typed(value: Number, ctype: CType) -> Number:
-    return rounded(ctype, value) if ctype.is_float else round(value)
-
-
-def _whole_range(ctype: CType) -> tuple[Number, Number]:
-    low, high = ctype.limits
-    return _typed(low, ctype), _typed(high, ctype)
+    def _as_read(self, inputs: Arguments) -> Arguments:
+        """As the converters would give them: within range, and in whole counts."""
+        return tuple(
+            typed(port.converter.argument(port.converter.physical(value)), port.ctype)
+            for port, value in zip(self._interface.inputs, inputs, strict=True)
+        )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bitloop.errors import SpecError
-from bitloop.regression.baseline import Text, short_hash
+from bitloop.regression.baseline import SourceText, short_hash
 from bitloop.templating import MARK
 
 # Baselines hold hashes of these tokens, so a change here would make all recorded C look edited.
@@ -19,13 +19,13 @@ _FUNCTION = re.compile(r"(?:[\w*]+ )+(\w+) \( [^;=]*$")
 _INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*["<]([^">\n]+)', re.MULTILINE)
 
 
-def generated(folder: Path, prefix: str) -> Text:
+def generated(folder: Path, prefix: str) -> SourceText:
     """One format's files. A missing one is left out, for the compiler to report."""
     paths = (folder / f"{prefix}.{kind}" for kind in "hc")
     return _text({path.name: _read(path) for path in paths if path.is_file()}, f"{prefix}_")
 
 
-def firmware(sources: Sequence[Path], folders: Sequence[Path], home: Path) -> Text:
+def firmware(sources: Sequence[Path], folders: Sequence[Path], home: Path) -> SourceText:
     """These files and the team's headers that they include, named from the folder `home`."""
     found: dict[Path, str] = {}
     waiting = [path.resolve() for path in sources]
@@ -40,7 +40,11 @@ def firmware(sources: Sequence[Path], folders: Sequence[Path], home: Path) -> Te
 
 
 def relative(path: Path, home: Path) -> str:
-    return Path(os.path.relpath(path.resolve(), home.resolve())).as_posix()
+    """The path as seen from the folder `home`. On another drive of Windows it stays absolute."""
+    try:
+        return Path(os.path.relpath(path.resolve(), home.resolve())).as_posix()
+    except ValueError:
+        return path.resolve().as_posix()
 
 
 def value_of(literal: str) -> float | None:
@@ -65,9 +69,9 @@ def _tokens(content: str) -> str:
     return " ".join(filter(None, _TOKEN.findall(content)))
 
 
-def _text(files: dict[str, str], prefix: str) -> Text:
+def _text(files: dict[str, str], prefix: str) -> SourceText:
     banners = (re.search(f"{MARK}[ -~]*", content[:400]) for content in files.values())
-    return Text(
+    return SourceText(
         banner=next((found[0].strip(" .*/") for found in banners if found), ""),
         files={name: short_hash(_tokens(content)) for name, content in files.items()},
         constants={k: v for content in files.values() for k, v in _constants(content, prefix).items()},

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from bitloop.errors import SpecError
 from bitloop.program.interface import Interface
-from bitloop.regression.baseline import Location
-from bitloop.regression.ctext import relative
+from bitloop.regression.baseline import CodeLocation
+from bitloop.regression.source_text import relative
 from bitloop.run.host import Compiler, HostRunner
 
 
 @dataclass(frozen=True)
-class Setup:
+class BuildSetup:
     """`include` and `define` belong to the C, and are remembered. The other flags belong to the machine."""
 
     tools: Compiler
@@ -30,7 +30,7 @@ class Setup:
         formats: Sequence[str],
         cc: str | None,
         cflags: str | None,
-    ) -> "Setup":
+    ) -> "BuildSetup":
         if adapter and (source or formats):
             raise SpecError("--adapter checks your own C, so it cannot go with --source or --format.")
         compiler = Compiler.find(cc, cflags)
@@ -42,16 +42,16 @@ class Setup:
             else:
                 others.append(flag)
         tools, include = replace(compiler, flags=tuple(others)), tuple(map(Path, found["-I"]))
-        return Setup(tools, source, tuple(adapter), include, tuple(found["-D"]), tuple(formats))
+        return BuildSetup(tools, source, tuple(adapter), include, tuple(found["-D"]), tuple(formats))
 
     @property
     def on_disk(self) -> bool:
         """Whether the C is the team's own files, and not generated for the occasion."""
         return bool(self.source or self.adapter)
 
-    def recalling(self, location: Location, home: Path) -> "Setup":
+    def with_defaults(self, location: CodeLocation, home: Path) -> "BuildSetup":
         """With what the baseline in the folder `home` remembers, wherever nothing was given."""
-        return Setup(
+        return BuildSetup(
             self.tools,
             self.source if self.on_disk or location.source is None else home / location.source,
             self.adapter if self.on_disk else tuple(home / name for name in location.adapter),
@@ -60,8 +60,8 @@ class Setup:
             () if self.adapter else self.formats or location.formats,
         )
 
-    def location(self, home: Path) -> Location:
-        return Location(
+    def location(self, home: Path) -> CodeLocation:
+        return CodeLocation(
             source=relative(self.source, home) if self.source else None,
             adapter=tuple(relative(path, home) for path in self.adapter),
             include=tuple(relative(path, home) for path in self.include),

@@ -1,4 +1,4 @@
-"""Today's spec, design and C, in the terms in which a baseline holds them."""
+"""A snapshot of today's spec, design and C, in the form in which a baseline holds them."""
 
 import json
 import math
@@ -7,18 +7,19 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
-from bitloop.handwritten.adapter import ADAPTER
 from bitloop.lti.polynomial import pad
-from bitloop.program.converter import Converter
-from bitloop.program.interface import CType
 from bitloop.realize.choose import Realization
-from bitloop.regression import ctext
-from bitloop.regression.baseline import Entry, Port, Shape, short_hash
+from bitloop.regression import source_text
+from bitloop.regression.baseline import FormatRecord, short_hash
+from bitloop.regression.signature import signature_of
 from bitloop.spec import Spec, limits, text
 from bitloop.spec.problem import Problem
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import PidLaw
 from bitloop.verdicts.figures import computed
+
+_NOT_BY_KEY = ("scenario", "formulas")
+_FIRST_SCENARIO_KEYS = ("name", "duration", "samples", "setpoint", "disturbance", "noise", "seed")
 
 
 def file_hash(spec: object) -> str:
@@ -31,20 +32,26 @@ def file_hash(spec: object) -> str:
 
 def spec_keys(spec: Spec) -> dict[str, str]:
     """The spec's meaning by dotted key. Scenarios, which may be a million points long, are one hash."""
-    meaning = {key: value for key, value in spec.canonical().items() if key not in ("scenario", "formulas")}
-    keys = dict(_flat(meaning, ""))
+    meaning = spec.canonical()
+    keys = dict(_flat({key: value for key, value in meaning.items() if key not in _NOT_BY_KEY}, ""))
     if spec.scenarios:
-        runs = [
-            (s.length(spec.period), [*s.setpoint], [*s.disturbance], s.noise, s.seed) for s in spec.scenarios
-        ]
+        runs = []
+        for one, given in zip(spec.scenarios, meaning["scenario"], strict=True):
+            # Stored baselines hold this hash, so a key that was added later counts only where it is given.
+            later = sorted(item for item in given.items() if item[0] not in _FIRST_SCENARIO_KEYS)
+            series = [*one.setpoint], [*one.disturbance]
+            runs.append((one.length(spec.period), *series, one.noise, one.seed, *later))
         keys["scenario"] = short_hash(json.dumps(runs))
     return keys
 
 
 def _flat(table: Mapping[str, Any], path: str) -> Iterator[tuple[str, str]]:
+    """The tables in a list are numbered from 1, as in the messages about a spec."""
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{path}{key}.")
+        elif isinstance(value, list) and value and all(isinstance(one, dict) for one in value):
+            yield from _flat({str(number): one for number, one in enumerate(value, 1)}, f"{path}{key}.")
         else:
             yield path + key, value if isinstance(value, str) else json.dumps(value)
 
@@ -64,38 +71,20 @@ def coefficients(design: Design) -> dict[str, float]:
     return found
 
 
-def stored(figures: Mapping[str, float]) -> dict[str, float | Literal["infinite"]]:
-    """To nine digits, which JSON holds and no last bit disturbs."""
+def rounded_figures(figures: Mapping[str, float]) -> dict[str, float | Literal["infinite"]]:
+    """To nine digits, so that a change in the last bits is no difference. JSON has no infinity."""
     return {key: "infinite" if math.isinf(value) else float(f"{value:.9g}") for key, value in figures.items()}
 
 
-def recalled(entry: Entry) -> dict[str, float]:
+def figures_of(entry: FormatRecord) -> dict[str, float]:
     return {key: math.inf if value == "infinite" else value for key, value in entry.figures.items()}
 
 
-def entry_of(realization: Realization, folder: Path) -> Entry:
+def format_record(realization: Realization, folder: Path) -> FormatRecord:
     """All but the vectors, for a realization whose C is in `folder`."""
-    program, spec = realization.program, realization.design.spec
-    interface = program.interface
-    shape = Shape(
-        name=interface.name,
-        measurement=_port("measurement", interface.input, program.sensor, spec.measurement.unit),
-        output=_port("output", interface.output.ctype, program.actuator, spec.output.unit),
-        gains=tuple(Port(name=g.name, ctype=g.ctype, scale=g.scale) for g in program.gains),
-        split_step=interface.split,
+    interface = realization.program.interface
+    return FormatRecord(
+        figures=rounded_figures(computed(realization.analysis)),
+        text=source_text.generated(folder, interface.prefix),
+        interface=signature_of(interface),
     )
-    figures = stored(computed(realization.analysis))
-    return Entry(figures=figures, text=ctext.generated(folder, interface.prefix), interface=shape)
-
-
-def adapter_shape(spec: Spec) -> Shape:
-    measurement, output = (
-        Port(name=name, ctype=CType.F64, scale=1.0, unit=side.unit)
-        for name, side in (("measurement", spec.measurement), ("output", spec.output))
-    )
-    return Shape(name=ADAPTER.name, measurement=measurement, output=output)
-
-
-def _port(name: str, ctype: CType, converter: Converter, unit: str) -> Port:
-    scale, offset = (converter.step, converter.offset) if converter.coded else (1.0, 0.0)
-    return Port(name=name, ctype=ctype, scale=scale, offset=offset, unit=unit)

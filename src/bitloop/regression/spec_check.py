@@ -1,4 +1,4 @@
-"""One check as it goes: the spec, its baseline, and what has been found so far."""
+"""The check of one spec while it runs: the spec, its baseline, and the findings so far."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,34 +10,36 @@ from bitloop.arguments import as_spec
 from bitloop.errors import DesignError, SpecError
 from bitloop.handwritten.adapter import ADAPTER, require_files
 from bitloop.realize.choose import Realizer
-from bitloop.regression import baseline, differences, facts
-from bitloop.regression.baseline import Text
-from bitloop.regression.placing import Setup
-from bitloop.regression.results import Cause, Finding, Outcome
+from bitloop.regression import baseline, differences, snapshot
+from bitloop.regression.baseline import SourceText
+from bitloop.regression.build_setup import BuildSetup
+from bitloop.regression.results import Cause, CheckResult, Finding
 from bitloop.spec import Spec
 from bitloop.synthesis import design
 from bitloop.version import __version__
 
 
-class Inquiry:
+class SpecCheck:
     """Making one reads and compares the spec and the baseline. It raises SpecError for bad input."""
 
-    def __init__(self, given: Spec | Path, path: Path, setup: Setup) -> None:
+    def __init__(self, given: Spec | Path, path: Path, setup: BuildSetup) -> None:
         if not path.exists():
             as_spec(given)  # a misspelt spec is not a missing baseline
         self._label = str(given) if isinstance(given, Path) else given.label
         self._findings: list[Finding] = []
         self.causes: set[Cause] = set()
-        self.path, self.was = path, baseline.read(path)
-        self.setup = setup.recalling(self.was.code, path.parent)
-        self.formats = self.setup.formats or tuple(self.was.formats)
-        self.upgraded = self.was.bitloop != __version__
+        self.path, self.recorded = path, baseline.read(path)
+        self.setup = setup.with_defaults(self.recorded.code, path.parent)
+        self.formats = self.setup.formats or tuple(self.recorded.formats)
+        self.upgraded = self.recorded.bitloop != __version__
         self._require_c()
-        same_text = self.was.spec_file != "" and facts.file_hash(given) == self.was.spec_file
+        same_text = self.recorded.spec_file != "" and snapshot.file_hash(given) == self.recorded.spec_file
         self.spec = self._load(given, needed=not (same_text and self.setup.on_disk))
-        keys = facts.spec_keys(self.spec) if self.spec else self.was.spec
+        keys = snapshot.spec_keys(self.spec) if self.spec else self.recorded.spec
         # The same text is the same spec, even to a version that reads it otherwise. Only a CSV can differ.
-        edits = [f for f in differences.in_spec(self.was.spec, keys) if not same_text or f.name == "scenario"]
+        edits = [
+            f for f in differences.in_spec(self.recorded.spec, keys) if not same_text or f.name == "scenario"
+        ]
         self.add(None, edits)
         self.causes.update(["spec"] if edits else [])
         self.redesigned = any(finding.fails for finding in edits)
@@ -49,7 +51,7 @@ class Inquiry:
         try:
             return Realizer(design(self.spec)) if self.spec else None
         except DesignError as error:
-            self.blame_generator()
+            self.note_generator_change()
             self.add(None, [Finding("run", str(error), fails=not self.setup.on_disk)])
             return None
 
@@ -63,25 +65,27 @@ class Inquiry:
         self.add(format, found)
         if found and same_code:
             self.causes.add("compiler")
-            tools = f"recorded with {self.was.compiler}, checked with {self.setup.description}"
+            tools = f"recorded with {self.recorded.compiler}, checked with {self.setup.description}"
             self.note(format, f"the code is the same: {tools}")
 
-    def add_edits(self, format: str, now: Text, constants_fail: bool) -> None:
-        was = self.was.formats[format].text
+    def add_edits(self, format: str, now: SourceText, constants_fail: bool) -> None:
+        was = self.recorded.formats[format].text
         self.causes.add("source")
         names = [name for name, *_ in differences.changed(was.files, now.files)]
         self.note(format, f"code changed in {', '.join(names)}")
         self.add(format, differences.in_constants(was, now, constants_fail))
 
-    def blame_generator(self) -> None:
-        """For C that is generated otherwise now. Once the spec has changed, only a new version is suspect."""
+    def note_generator_change(self) -> None:
+        """For C that is generated otherwise now. If the spec has changed, that alone explains it."""
         if self.upgraded or "spec" not in self.causes:
             self.causes.add("generator")
 
-    def outcome(self) -> Outcome:
-        versions = Finding("note", f"recorded with bitloop {self.was.bitloop}, checked with {__version__}")
-        scripts = (self.was.formats[format].script(format) for format in self.formats)
-        return Outcome(
+    def result(self) -> CheckResult:
+        versions = Finding(
+            "note", f"recorded with bitloop {self.recorded.bitloop}, checked with {__version__}"
+        )
+        scripts = (self.recorded.formats[format].script(format) for format in self.formats)
+        return CheckResult(
             spec=self._label,
             baseline=str(self.path),
             formats=self.formats,
@@ -102,7 +106,7 @@ class Inquiry:
             return None
 
     def _require_c(self) -> None:
-        setup, recorded = self.setup, self.was.formats
+        setup, recorded = self.setup, self.recorded.formats
         if bool(setup.adapter) != (ADAPTER.format in recorded):
             kind = "generated C, so leave out --adapter" if setup.adapter else "firmware, so give --adapter"
             raise SpecError(f"{self.path}: is the baseline of {kind}, or record it anew.")
