@@ -28,7 +28,8 @@ if TYPE_CHECKING:
         Spec,
         load,
     )
-    from bitloop.synthesis import Design
+    from bitloop.spec.controllers import Lead, Resonance, Resonant, Type2, Type3
+    from bitloop.synthesis import Design, SineTracking
     from bitloop.verdicts.results import Verification
 
 __all__ = [
@@ -37,16 +38,22 @@ __all__ = [
     "Deadbeat",
     "Design",
     "DesignError",
+    "Lead",
     "Parameter",
     "Pid",
     "Plant",
     "Require",
+    "Resonance",
+    "Resonant",
     "RunError",
     "Scenario",
     "Signal",
+    "SineTracking",
     "Spec",
     "SpecError",
     "ToolError",
+    "Type2",
+    "Type3",
     "Verification",
     "__version__",
     "check",
@@ -66,10 +73,11 @@ __all__ = [
 _HOMES = {
     "api": "design generate stale verify",
     "spec": "Compensator Deadbeat Parameter Pid Plant Require Scenario Signal Spec load",
+    "spec.controllers": "Lead Resonance Resonant Type2 Type3",
     "regression.api": "check record",
     "review.api": "report sweep",
     "rig.api": "export hil",
-    "synthesis": "Design",
+    "synthesis": "Design SineTracking",
     "verdicts.results": "Verification",
 }
 

@@ -1,4 +1,5 @@
 import re
+import tomllib
 
 from support.manual import blocks
 from support.tools import ROOT
@@ -29,3 +30,8 @@ def test_the_examples_work(tmp_path):
     found = {}
     exec(blocks("docs/spec.md", "python")[0], found)
     assert (found["faster"].sample_time, found["faster"].controller.kp) == (0.0005, 3)
+
+
+def test_the_controller_examples_are_valid(built):
+    tables = [tomllib.loads(text)["controller"] for text in blocks("docs/controllers.md", "toml")]
+    assert {built(controller=table, sample_time="2.5 us").controller.type for table in tables} >= {"pid", "type3"}

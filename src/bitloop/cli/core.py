@@ -14,7 +14,10 @@ from bitloop.files import write_text
 def init(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The spec to write.", show_default=False)],
     kind: Annotated[
-        str, typer.Option("--type", metavar="T", help="pid, transfer_function or deadbeat.")
+        str,
+        typer.Option(
+            "--type", metavar="T", help="pid, transfer_function, deadbeat, type2, type3, lead or resonant."
+        ),
     ] = "pid",
     as_json: common.Json = False,
 ) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 
 from bitloop.lti import TransferFunction, z_to_s
 from bitloop.realize.describe import difference_equation
-from bitloop.spec import Compensator
 from bitloop.synthesis import Design, PidLaw
 
 _LABEL = 13
@@ -24,6 +23,7 @@ def design_text(design: Design, formats: dict[str, dict[str, Any]]) -> list[str]
         ("controller", _controller(design)),
         ("closed loop", _loop(design)),
         ("step", _step(design)),
+        ("tracking", _tracking(design)),
         ("margins", _margins(design)),
         ("deadbeat", _deadbeat(design)),
         ("advice", iter(design.advice.notes)),
@@ -75,11 +75,10 @@ def _plant(design: Design) -> Iterator[str]:
 
 
 def _controller(design: Design) -> Iterator[str]:
-    law, keys = design.law, design.spec.controller
+    law = design.law
     if isinstance(law, PidLaw):
         yield f"kp = {float(law.kp):.9g}, ki = {float(law.ki):.9g}, kd = {float(law.kd):.9g}"
-    if isinstance(keys, Compensator) and keys.domain == "s":
-        yield f"by {keys.method}" + (f", exact at {keys.prewarp:g} rad/s" if keys.prewarp else "")
+    yield from (f"{label}: {value}" for label, value in design.settings)
     yield from _model(design.controller)
     yield " ".join(map(_whole, difference_equation(design)))
 
@@ -130,12 +129,12 @@ def _loop(design: Design) -> Iterator[str]:
         yield "Jury's test: " + (f"fails {failed}" if failed else f"all {len(conditions)} conditions hold")
     ranges = _intervals(design.stable_factors, "k")
     yield f"k times the controller is {f'stable for {ranges}' if ranges else 'never stable'}"
-    if analysis.bandwidth is not None:
+    if not design.follows_sines and analysis.bandwidth is not None:
         yield f"bandwidth {analysis.bandwidth:.4g} rad/s ({analysis.bandwidth / math.tau:.4g} Hz)"
 
 
 def _step(design: Design) -> Iterator[str]:
-    if step := design.analysis.step:
+    if not design.follows_sines and (step := design.analysis.step):
         figures = [
             ("overshoot", step.overshoot, "%"),
             ("rise time", step.rise_time, " s"),
@@ -143,6 +142,18 @@ def _step(design: Design) -> Iterator[str]:
             ("steady-state error", 100 * step.steady_state_error, "%"),
         ]
         yield ", ".join(_whole(f"{name} {x:.4g}{unit}") for name, x, unit in figures if x is not None)
+
+
+def _tracking(design: Design) -> Iterator[str]:
+    for sine in design.tracking:
+        figures = [
+            f"steady-state error {100 * sine.error:.3g}%",
+            f"gain {sine.gain:.5g}",
+            f"phase {sine.phase:.3g} degrees",
+            f"overshoot {sine.overshoot:.3g}%",
+            f"settling time {sine.settling_time:.4g} s",
+        ]
+        yield f"a sine of {sine.frequency / math.tau:.6g} Hz: {', '.join(map(_whole, figures))}"
 
 
 def _margins(design: Design) -> Iterator[str]:

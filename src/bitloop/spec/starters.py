@@ -2,8 +2,8 @@
 
 from bitloop.spec import naming
 from bitloop.spec.controllers import FAMILIES
+from bitloop.spec.controllers.base import type_word
 from bitloop.spec.problem import under
-from bitloop.spec.values import choice
 
 
 def starter(kind: str, name: str) -> str:
@@ -12,5 +12,5 @@ def starter(kind: str, name: str) -> str:
     from bitloop.templating import render
 
     with under("type"):
-        family = choice(list(FAMILIES))(kind)
+        family = type_word(*FAMILIES)(kind)
     return render(f"init/{family}.toml.j2", {"name": naming.identifier(name)})

@@ -8,6 +8,7 @@ from bitloop.synthesis.law import Law, LinearLaw, PidLaw, SampledPlant
 from bitloop.synthesis.pid import pid_paths
 from bitloop.synthesis.plant import output_between_samples, sample_plant
 from bitloop.synthesis.result import Design
+from bitloop.synthesis.tracking import SineTracking
 
 __all__ = [
     "DeadbeatFacts",
@@ -18,6 +19,7 @@ __all__ = [
     "PidLaw",
     "SampleRateAdvice",
     "SampledPlant",
+    "SineTracking",
     "analyse",
     "design",
     "output_between_samples",

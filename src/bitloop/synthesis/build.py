@@ -39,6 +39,10 @@ def _design(spec: Spec, retry: Retry) -> Design:
         analysis=analysis,
         warnings=(*controller.warnings, *cautions.about_loop(request, analysis)),
         deadbeat=controller.deadbeat,
+        prototype=controller.prototype,
+        settings=controller.settings,
+        resonances=controller.resonances,
+        _retry=retry,
     )
 
 

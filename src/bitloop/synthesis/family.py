@@ -1,7 +1,9 @@
 """What a controller family is given, and what it gives back."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, Protocol
 
 from bitloop.lti import TransferFunction
@@ -47,8 +49,19 @@ class SampledController:
     setpoint_path: TransferFunction
     warnings: tuple[str, ...] = ()
     deadbeat: DeadbeatFacts | None = None
+    prototype: TransferFunction | None = None
+    """The controller in s, if it has one."""
+    settings: tuple[tuple[str, str], ...] = ()
+    """Labels and values that describe it to a reader."""
+    resonances: tuple[float, ...] = ()
+    """The frequencies of its resonant terms in rad/s, the lowest first."""
+
+
+def frequency_text(frequency: float | Fraction) -> str:
+    """A frequency in rad/s, written in both units."""
+    return f"{frequency / math.tau:.6g} Hz ({float(frequency):.6g} rad/s)"
 
 
 def written(keys: Keys) -> str:
     """Keys as a spec has them."""
-    return " and ".join(f"{key} = {shown(value)}" for key, value in keys.items())
+    return " and ".join(f"{key} = {shown(value)}" for key, value in keys.items() if value is not None)

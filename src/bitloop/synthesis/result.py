@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from bitloop.lti import (
     LoopAnalysis,
     Response,
     StateSpace,
+    StepMetrics,
     TransferFunction,
     discretize,
     jury,
@@ -22,8 +23,10 @@ from bitloop.lti.precision import to_float
 from bitloop.spec import Spec
 from bitloop.synthesis.advice import SampleRateAdvice, sample_rate_advice
 from bitloop.synthesis.effort import DeadbeatFacts
+from bitloop.synthesis.family import Retry
 from bitloop.synthesis.law import Law, PidLaw, SampledPlant
 from bitloop.synthesis.plant import output_between_samples
+from bitloop.synthesis.tracking import SineTracking, sine_metrics, sine_tracking
 
 MOST_JURY_ORDER = 12
 
@@ -47,10 +50,35 @@ class Design:
     analysis: LoopAnalysis
     warnings: tuple[str, ...]
     deadbeat: DeadbeatFacts | None
+    prototype: TransferFunction | None
+    """The controller in s, before it was discretized. None for a PID, and for one that is designed in z."""
+    settings: tuple[tuple[str, str], ...]
+    """Labels and values that describe a transfer function's origin, such as its corner frequencies."""
+    resonances: tuple[float, ...]
+    """The frequencies of the controller's resonant terms in rad/s, the lowest first."""
+    _retry: Retry = field(compare=False, repr=False)
+
+    @property
+    def follows_sines(self) -> bool:
+        """Whether the controller is resonant and has no integrator, so that a step says little about it."""
+        return bool(self.resonances and sum(self.controller.exact_den))
+
+    @cached_property
+    def tracking(self) -> tuple[SineTracking, ...]:
+        """How the linear loop follows a sine at each resonance. Empty if the loop is unstable."""
+        return tuple(sine_tracking(self.analysis, w) for w in self.resonances if self.analysis.stable)
+
+    def response(self, analysis: LoopAnalysis | None = None) -> StepMetrics | None:
+        """The figures that `[require]` limits: those of a step, or of a sine if the loop `follows_sines`.
+
+        `analysis` is this loop with other coefficients or another plant. None if the loop is unstable.
+        """
+        loop = analysis or self.analysis
+        return sine_metrics(loop, self.resonances) if self.follows_sines and loop.stable else loop.step
 
     @cached_property
     def advice(self) -> SampleRateAdvice:
-        return sample_rate_advice(self.analysis, self.spec.compute_delay, self.deadbeat is not None)
+        return sample_rate_advice(self, self._retry)
 
     @cached_property
     def jury(self) -> JuryTest | None:
@@ -92,6 +120,9 @@ class Design:
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data. What does not exist, or is beyond the range of a float, is None."""
         analysis, law, held = self.analysis, self.law, self.held_states
+        step = analysis.step
+        if step and self.follows_sines:
+            step = replace(step, overshoot=None, settling_time=None, rise_time=None)
         document = {
             "name": self.spec.name,
             "sample_time": self.sample_time,
@@ -104,6 +135,7 @@ class Design:
                 "one_step_gain": self.one_step_gain,
             },
             "controller": _describe(self.controller),
+            "prototype": self.prototype and _describe(self.prototype),
             "setpoint_path": _describe(self.setpoint_path),
             "pid": {"kp": law.kp, "ki": law.ki, "kd": law.kd} if isinstance(law, PidLaw) else None,
             "deadbeat": self.deadbeat and asdict(self.deadbeat),
@@ -115,7 +147,8 @@ class Design:
                 "stable_factors": self.stable_factors,
                 "bandwidth": analysis.bandwidth,
                 "peak_sensitivity": analysis.peak_sensitivity,
-                "step": analysis.step and asdict(analysis.step),
+                "step": step and asdict(step),
+                "tracking": tuple(map(asdict, self.tracking)),
             },
             "margins": asdict(analysis.margins),
             "advice": asdict(self.advice),

@@ -1,18 +1,41 @@
 """The `[controller]` table. Each family has one module here, and one entry in `FAMILIES`."""
 
+from bitloop.spec.controllers.base import type_word
+from bitloop.spec.controllers.corners import Lead, Type2, Type3
 from bitloop.spec.controllers.deadbeat import Deadbeat
 from bitloop.spec.controllers.pid import Pid
+from bitloop.spec.controllers.resonant import Resonance, Resonant
 from bitloop.spec.controllers.transfer_function import Compensator
 from bitloop.spec.problem import Problem, listed, shown, under
 from bitloop.spec.system import is_model
 from bitloop.spec.table import as_mapping
-from bitloop.spec.values import choice, folded
+from bitloop.spec.values import folded
 
-__all__ = ["FAMILIES", "Compensator", "Controller", "Deadbeat", "Pid", "controller_table"]
+__all__ = [
+    "FAMILIES",
+    "Compensator",
+    "Controller",
+    "Deadbeat",
+    "Lead",
+    "Pid",
+    "Resonance",
+    "Resonant",
+    "Type2",
+    "Type3",
+    "controller_table",
+]
 
-Controller = Pid | Compensator | Deadbeat
+Controller = Pid | Compensator | Deadbeat | Type2 | Type3 | Lead | Resonant
 
-FAMILIES: dict[str, type[Controller]] = {"pid": Pid, "transfer_function": Compensator, "deadbeat": Deadbeat}
+FAMILIES: dict[str, type[Controller]] = {
+    "pid": Pid,
+    "transfer_function": Compensator,
+    "deadbeat": Deadbeat,
+    "type2": Type2,
+    "type3": Type3,
+    "lead": Lead,
+    "resonant": Resonant,
+}
 """The table for each value of `type`."""
 
 
@@ -27,7 +50,7 @@ def controller_table(value: object) -> Controller:
     with under("type"):
         if not kinds:
             raise Problem(f"is missing. Add type = {listed(map(shown, FAMILIES))}.")
-        kind = choice(list(FAMILIES))(kinds[0])
+        kind = type_word(*FAMILIES)(kinds[0])
     for key in keys:
         owners = [
             name for name, family in FAMILIES.items() if folded(str(key)) in map(folded, family.model_fields)

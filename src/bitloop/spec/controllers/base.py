@@ -1,6 +1,7 @@
 """What the tables of all controller families share."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Self, get_args
 
@@ -9,11 +10,22 @@ from pydantic import PlainValidator
 from bitloop.spec.problem import Problem
 from bitloop.spec.table import Table
 from bitloop.spec.units import ANGLE, FREQUENCY
-from bitloop.spec.values import choice, real
+from bitloop.spec.values import choice, folded, real
 
 NUMBER = PlainValidator(real())
 POSITIVE_FREQUENCY = PlainValidator(real(FREQUENCY, above=0))
 PHASE_MARGIN = PlainValidator(real(ANGLE, above=0, below=180))
+
+_OTHER_NAMES = {"2p2z": "type2", "typeii": "type2", "3p3z": "type3", "typeiii": "type3"}
+
+
+def type_word(*kinds: str) -> Callable[[object], str]:
+    """A reader of the key `type`, which takes other names for these kinds too."""
+
+    def read(value: object) -> str:
+        return choice(kinds)(_OTHER_NAMES.get(folded(value), value) if isinstance(value, str) else value)
+
+    return read
 
 
 def one_of(words: object) -> PlainValidator:

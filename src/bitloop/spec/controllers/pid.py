@@ -134,7 +134,7 @@ class Pid(ControllerTable):
                 raise Problem("scales kp, which is missing or 0. Give kp, or use ki and kd.", time)
         if not (self.kp or self.ki or self.kd or self.tunable):
             raise Problem(
-                "has no gain other than 0. Give kp, ki or kd; crossover and phase_margin; or peak_sensitivity."
+                "has no gain other than 0. Give kp, ki or kd; or a target such as peak_sensitivity = 1.4."
             )
         kp = self.kp or 0.0
         ki = kp / self.ti if self.ti else self.ki or 0.0

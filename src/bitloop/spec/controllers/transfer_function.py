@@ -9,7 +9,7 @@ from bitloop.lti import Model
 from bitloop.spec.controllers.base import POSITIVE_FREQUENCY, ControllerTable, check_below_nyquist, one_of
 from bitloop.spec.problem import Problem
 from bitloop.spec.system import System
-from bitloop.spec.values import choice
+from bitloop.spec.values import choice, whole
 
 Method = Literal["tustin", "zoh", "foh", "matched", "forward_euler", "backward_euler"]
 
@@ -29,6 +29,8 @@ class Compensator(System, ControllerTable):
     method: Annotated[Method, one_of(Method)] = "tustin"
     prewarp: Annotated[float | None, POSITIVE_FREQUENCY] = None
     """In rad/s."""
+    integrators: Annotated[int | None, PlainValidator(whole(0, 3))] = None
+    """For a model in z with rounded coefficients: how many poles to put back on exactly z = 1."""
 
     if TYPE_CHECKING:
 
@@ -60,6 +62,10 @@ class Compensator(System, ControllerTable):
         if self.domain == "z":
             for key in self._given("method", "prewarp"):
                 raise Problem("has no effect on a controller that is already in z. Remove it.", key)
+        elif self.integrators is not None:
+            raise Problem(
+                "is for rounded coefficients in z. In s, write the integrator as 1/s.", "integrators"
+            )
         if self.prewarp is not None and self.method != "tustin":
             raise Problem(
                 f'has no effect with {self.method}. Use method = "tustin", or remove it.', "prewarp"

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
-from bitloop.spec import Compensator, Deadbeat, Pid
-from bitloop.synthesis.families import deadbeat, pid, transfer_function
+from bitloop.spec.controllers import Compensator, Deadbeat, Pid, Resonant
+from bitloop.spec.controllers.corners import CornerCompensator
+from bitloop.synthesis.families import corners, deadbeat, pid, resonant, transfer_function
 from bitloop.synthesis.family import Request, SampledController
 
 DESIGNERS: dict[type, Callable[[Any, Request], SampledController]] = {
     Pid: pid.design,
     Compensator: transfer_function.design,
     Deadbeat: deadbeat.design,
+    CornerCompensator: corners.design,
+    Resonant: resonant.design,
 }
 """For each table of keys, the function that designs its controller."""

@@ -8,10 +8,11 @@ from bitloop.lti import analyse
 from bitloop.lti.discretization import IMPLICIT_SHARE
 from bitloop.lti.values import exact
 from bitloop.spec import Pid
+from bitloop.synthesis.crossover import Target
+from bitloop.synthesis.crossover_tuning import tuned_for_crossover
 from bitloop.synthesis.family import Keys, Request, SampledController
 from bitloop.synthesis.law import PidLaw
 from bitloop.synthesis.pid import pid_law, pid_paths, with_gains
-from bitloop.synthesis.tuning import tuned
 
 
 def design(keys: Pid, request: Request) -> SampledController:
@@ -37,8 +38,8 @@ def _law(keys: Pid, request: Request) -> PidLaw:
 
         return tuned_for_sensitivity(keys, law, request.plant)
     if keys.crossover is not None:
-        crossover, margin = exact(keys.crossover, "crossover"), exact(keys.phase_margin, "phase_margin")
-        return tuned(law, request.plant, keys.terms, crossover, margin)
+        target = Target(exact(keys.crossover, "crossover"), exact(keys.phase_margin, "phase_margin"))
+        return tuned_for_crossover(law, request.plant, keys.terms, target)
     return law
 
 
