@@ -34,4 +34,7 @@ def test_the_examples_work(tmp_path):
 
 def test_the_controller_examples_are_valid(built):
     tables = [tomllib.loads(text)["controller"] for text in blocks("docs/controllers.md", "toml")]
-    assert {built(controller=table, sample_time="2.5 us").controller.type for table in tables} >= {"pid", "type3"}
+    assert {built(controller=table, sample_time="2.5 us").controller.type for table in tables} >= {
+        "pid",
+        "type3",
+    }
