@@ -23,7 +23,7 @@ from bitloop.spec import Scenario
 from bitloop.synthesis import Design, LoopAnalysis, analyse
 from bitloop.synthesis.circle import Circle
 from bitloop.synthesis.law import PidLaw
-from bitloop.synthesis.windup import integral_limit, loop_speed, windup
+from bitloop.synthesis.windup import anti_windup, integral_limit, loop_speed
 
 MAX_ORDER = 64
 
@@ -86,7 +86,7 @@ class Realizer:
                 f"{design.spec.label}: controller: its order is {len(design.controller.den) - 1}, and the "
                 f"limit is {MAX_ORDER}. Sample more slowly, so that the delay is fewer samples, or use a PID."
             )
-        return plan_linear(law, windup(design, law))
+        return plan_linear(law, anti_windup(design, law))
 
     @cached_property
     def standard_scenarios(self) -> tuple[Scenario, ...]:

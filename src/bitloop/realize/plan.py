@@ -7,15 +7,16 @@ read the gaps between neighbours and the last section. Every gap is zero at rest
 one constant whatever rounding does to the others, and repeated or close poles need no care.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-from bitloop.lti.polynomial import ONE, ZERO, Polynomial, add, divide, evaluate, multiply, scale, subtract
+from bitloop.lti.polynomial import ZERO, Polynomial, add, divide, evaluate, multiply, scale, subtract
 from bitloop.proof.affine import Affine
 from bitloop.synthesis.circle import CIRCLE
 from bitloop.synthesis.law import LinearLaw, PidLaw
-from bitloop.synthesis.windup import Windup, expand
+from bitloop.synthesis.windup import AntiWindup
 
 _ZERO = Fraction(0)
 
@@ -116,28 +117,28 @@ def plan_pid(law: PidLaw, integral_limit: Fraction) -> Plan:
     return Plan(used, sections, share, bool(sections), integrator, tunable=tunable)
 
 
-def plan_linear(law: LinearLaw, windup: Windup) -> Plan:
+def plan_linear(law: LinearLaw, windup: AntiWindup) -> Plan:
     """Split the controller into the sum of its free and its held part."""
-    num, free = law.controller.exact_num, multiply(*windup.free)
-    held_num = divide(multiply(num, _inverse(free, windup.held)), windup.held)[1]
-    free_num = divide(subtract(num, multiply(held_num, free)), windup.held)[0]
-    sections, taps = _ladder(free_num, windup.free)
+    held_num, free_num = windup.slow_num, windup.fast_num
+    sections, taps = _ladder(free_num, windup.fast)
     if windup.tracking is None:
         gain = Affine(evaluate(held_num, Fraction(1)))
         return Plan(taps, sections, integrator=Integrator(gain, "conditional"))
     stages = _observer(held_num, free_num, windup, windup.tracking)
-    delicate = windup.ringing and any(stage.feedback not in (-1, 0, 1) for stage in stages)
+    delicate = windup.resonant and any(stage.feedback not in (-1, 0, 1) for stage in stages)
     return Plan(taps, sections, stages=stages, delicate=delicate)
 
 
-def _inverse(value: Polynomial, modulus: Polynomial) -> Polynomial:
-    """The polynomial whose product with `value` is 1 modulo `modulus`, by Euclid's algorithm."""
-    before, factor = ZERO, ONE
-    while len(value) > 1:
-        quotient, remainder = divide(modulus, value)
-        modulus, value = value, remainder
-        before, factor = factor, subtract(before, multiply(quotient, factor))
-    return scale(factor, 1 / value[0])
+def expand(polynomial: Polynomial, nodes: Sequence[int]) -> list[Fraction]:
+    """The c[i] for which the sum of c[i] times the product of (z - nodes[j]) over j > i is `polynomial`.
+
+    A term of degree len(nodes) is left out.
+    """
+    found = []
+    for node in reversed(nodes):
+        polynomial, remainder = divide(polynomial, (Fraction(1), Fraction(-node)))
+        found.append(remainder[0])
+    return found[::-1]
 
 
 def _ladder(num: Polynomial, factors: tuple[Polynomial, ...]) -> tuple[tuple[Section, ...], tuple[Tap, ...]]:
@@ -163,11 +164,11 @@ def _ladder(num: Polynomial, factors: tuple[Polynomial, ...]) -> tuple[tuple[Sec
 
 
 def _observer(
-    num: Polynomial, free_num: Polynomial, windup: Windup, tracking: Polynomial
+    num: Polynomial, free_num: Polynomial, windup: AntiWindup, tracking: Polynomial
 ) -> tuple[Stage, ...]:
     """An observer form in powers of z, but of z - 1 for the slow poles, with any integrator last."""
-    held, free = windup.held, multiply(*windup.free)
-    nodes = [0] * (len(held) - 1 - windup.slow) + [1] * windup.slow
+    held, free = windup.slow, multiply(*windup.fast)
+    nodes = [0] * (len(held) - 1 - windup.near_one) + [1] * windup.near_one
     shift = subtract(tracking, held)
     columns = (expand(p, nodes) for p in (num, scale(held, -1), shift))
     rows: list[tuple[int, Fraction, Fraction, Fraction]] = list(zip(nodes, *columns, strict=True))

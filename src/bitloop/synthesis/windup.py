@@ -1,21 +1,21 @@
-"""What a controller does at a limit. The ideal loop and every realization follow this one definition.
+"""The anti-windup of a transfer function: a part of the design, like its gains.
 
-With v the demand and u the limited output, a transfer function C = N / (free · held) obeys
+The controller is split into partial fractions, C = fast_num / fast + slow_num / slow. The fast poles are
+stable and cannot wind up. With v the demand and u the saturated output, the controller is
 
-    v = C e + (tracking / held - 1) (u - v)
+    v = C e + (tracking / slow - 1) (u - v)
 
-so while the output is limited, the poles in `held` move to those of `tracking`. The poles in `free` are
-stable and fast, and cannot wind up. Where `held` is one integrator alone, it integrates conditionally
-instead, as a PID's does.
+This is observer anti-windup: during saturation the excess u - v is fed back, which moves the slow and
+unstable poles to the roots of `tracking`. Where the slow part is a single integrator, it uses conditional
+integration instead, as a PID does.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
 from bitloop.lti import TransferFunction
-from bitloop.lti.polynomial import ONE, Polynomial, divide, multiply, power
+from bitloop.lti.polynomial import ONE, ZERO, Polynomial, divide, multiply, power, scale, subtract
 from bitloop.lti.roots import roots
 from bitloop.spec import Spec
 from bitloop.synthesis import Design
@@ -24,21 +24,23 @@ from bitloop.synthesis.law import LinearLaw, PidLaw
 
 INTEGRATOR: Polynomial = (Fraction(1), Fraction(-1))
 
-_SLOWEST_FREE = Fraction(1, 2**18)
-"""A pole that decays by less than this each sample is held, whatever the loop's speed."""
+_SLOWEST_FAST = Fraction(1, 2**18)
+"""A pole that decays by less than this each sample counts as slow, whatever the loop's speed."""
 
 
 @dataclass(frozen=True)
-class Windup:
-    free: tuple[Polynomial, ...]
-    """Monic factors, one for each real pole or complex pair, the farthest from z = 1 first."""
-    held: Polynomial
+class AntiWindup:
+    fast_num: Polynomial
+    fast: tuple[Polynomial, ...]
+    """See `pole_factors`."""
+    slow_num: Polynomial
+    slow: Polynomial
     tracking: Polynomial | None
     """None for conditional integration."""
-    slow: int
-    """How many held poles lie at or near z = 1, where sums in powers of z lose their digits."""
-    ringing: bool
-    """Whether a held pole other than an integrator is so near the unit circle that it builds up rounding."""
+    near_one: int
+    """How many slow poles lie at or near z = 1, where sums in powers of z lose their digits."""
+    resonant: bool
+    """Whether a slow pole other than an integrator is so near the unit circle that it builds up rounding."""
 
 
 def integral_limit(spec: Spec, law: PidLaw) -> Fraction:
@@ -54,42 +56,46 @@ def loop_speed(design: Design) -> Fraction:
     return min(Fraction(f"{crossover:.2e}"), Fraction(1))
 
 
-def windup(design: Design, law: LinearLaw) -> Windup:
-    """Divide the controller's poles, and place the held ones."""
-    return _windup(law, design.plant, loop_speed(design))
+def anti_windup(design: Design, law: LinearLaw) -> AntiWindup:
+    """Split the controller's poles, and choose where the slow ones go during saturation."""
+    return _anti_windup(law, design.plant, loop_speed(design))
 
 
 @lru_cache(maxsize=8)
-def _windup(law: LinearLaw, plant: TransferFunction, speed: Fraction) -> Windup:
-    factors = sorted(_factors(law.controller.exact_den), key=_distance, reverse=True)
-    free = [f for f in factors if not law.deadbeat and decay(f) >= max(speed / 8, _SLOWEST_FREE)]
-    held = [f for f in factors if f not in free]
+def _anti_windup(law: LinearLaw, plant: TransferFunction, speed: Fraction) -> AntiWindup:
+    factors = pole_factors(law.controller)
+    fast = tuple(f for f in factors if not law.deadbeat and decay(f) >= max(speed / 8, _SLOWEST_FAST))
+    slow = [f for f in factors if f not in fast]
     near = Fraction(0) if law.deadbeat else Fraction(1, 16)
-    slow = sum(len(f) - 1 for f in held if _distance(f) <= near)
-    if held == [INTEGRATOR] and not law.deadbeat:
-        return Windup(tuple(free), INTEGRATOR, None, slow, ringing=False)
-    tracking = (
-        _tracking(law, plant, multiply(*free), multiply(*held), speed or Fraction(1, 16)) if held else ONE
-    )
-    ringing = any(abs(decay(f)) < Fraction(1, 16) for f in held if f != INTEGRATOR)
-    return Windup(tuple(free), multiply(*held), tracking, slow, ringing)
+    near_one = sum(len(f) - 1 for f in slow if _distance(f) <= near)
+    num, fast_den, slow_den = law.controller.exact_num, multiply(*fast), multiply(*slow)
+    slow_num = divide(multiply(num, _inverse(fast_den, slow_den)), slow_den)[1]
+    fast_num = divide(subtract(num, multiply(slow_num, fast_den)), slow_den)[0]
+    tracking: Polynomial | None = None
+    if slow != [INTEGRATOR] or law.deadbeat:
+        tracking = _tracking(law, plant, fast_den, slow_den, speed or Fraction(1, 16)) if slow else ONE
+    resonant = any(abs(decay(f)) < Fraction(1, 16) for f in slow if f != INTEGRATOR)
+    return AntiWindup(fast_num, fast, slow_num, slow_den, tracking, near_one, resonant)
+
+
+def pole_factors(model: TransferFunction) -> tuple[Polynomial, ...]:
+    """A monic factor for each real pole or complex pair, the farthest from z = 1 first."""
+    return tuple(sorted(_factors(model.exact_den), key=_distance, reverse=True))
+
+
+def _inverse(value: Polynomial, modulus: Polynomial) -> Polynomial:
+    """The polynomial whose product with `value` is 1 modulo `modulus`, by Euclid's algorithm."""
+    before, factor = ZERO, ONE
+    while len(value) > 1:
+        quotient, remainder = divide(modulus, value)
+        modulus, value = value, remainder
+        before, factor = factor, subtract(before, multiply(quotient, factor))
+    return scale(factor, 1 / value[0])
 
 
 def decay(factor: Polynomial) -> Fraction:
     """1 - |pole|, or for a pair (1 - |pole|²) / 2, which is the same where it is small."""
     return 1 - abs(factor[1]) if len(factor) == 2 else (1 - factor[2]) / 2
-
-
-def expand(polynomial: Polynomial, nodes: Sequence[int]) -> list[Fraction]:
-    """The c[i] for which the sum of c[i] times the product of (z - nodes[j]) over j > i is `polynomial`.
-
-    A term of degree len(nodes) is left out.
-    """
-    found = []
-    for node in reversed(nodes):
-        polynomial, remainder = divide(polynomial, (Fraction(1), Fraction(-node)))
-        found.append(remainder[0])
-    return found[::-1]
 
 
 def _distance(factor: Polynomial) -> Fraction:
@@ -109,25 +115,25 @@ def _factors(polynomial: Polynomial) -> list[Polynomial]:
 
 
 def _tracking(
-    law: LinearLaw, plant: TransferFunction, free: Polynomial, held: Polynomial, speed: Fraction
+    law: LinearLaw, plant: TransferFunction, fast: Polynomial, slow: Polynomial, speed: Fraction
 ) -> Polynomial:
-    """Put held poles on the controller's slowest zeros, so that the output leaves a limit as the error turns.
+    """Put slow poles on the controller's slowest zeros, so that the output leaves a limit as the error turns.
 
     The others go to the crossover, or for deadbeat control to z = 0. Of the choices, take the one with the
     most zeros that meets the circle criterion, which makes the limited loop stable from any state; if
     none meets it, take the one that comes nearest.
     """
-    order = len(held) - 1
-    fast: Polynomial = (Fraction(1), Fraction(0) if law.deadbeat else -1 / (1 + speed))
+    order = len(slow) - 1
+    spare: Polynomial = (Fraction(1), Fraction(0) if law.deadbeat else -1 / (1 + speed))
     zeros = _factors(law.controller.exact_num) if any(law.controller.exact_num) else []
-    usable = [f for f in zeros if decay(f) >= (_SLOWEST_FREE if law.deadbeat else speed / 64)]
+    usable = [f for f in zeros if decay(f) >= (_SLOWEST_FAST if law.deadbeat else speed / 64)]
     kept = [ONE]
     for zero in sorted(usable, key=_distance):
         if _distance(zero) < 1 and len(kept[-1]) + len(zero) - 2 <= order:
             kept.append(multiply(kept[-1], zero))
-    choices = [multiply(part, power(fast, order + 1 - len(part))) for part in reversed(kept)]
-    forward = CIRCLE.response(law.controller.exact_num, free)
-    loop = zip(CIRCLE.values(held), forward, CIRCLE.response(plant.exact_num, plant.exact_den), strict=True)
+    choices = [multiply(part, power(spare, order + 1 - len(part))) for part in reversed(kept)]
+    forward = CIRCLE.response(law.controller.exact_num, fast)
+    loop = zip(CIRCLE.values(slow), forward, CIRCLE.response(plant.exact_num, plant.exact_den), strict=True)
     returned = [h + c * p for h, c, p in loop]
 
     def realness(choice: Polynomial) -> float:
