@@ -94,6 +94,13 @@ def test_the_selftest_passes(exported, tmp_path, format):
     assert selftest(exported, f"loop_{format}", tmp_path, *flags) == -1
 
 
+def test_the_short_version_has_both_extremes_of_the_input_type(exported):
+    short = re.sub(
+        r"#if !\w+_SHORT.*?#endif", "", (exported / "loop_q31_vectors.h").read_text(), flags=re.DOTALL
+    )
+    assert "{ 2147483647, " in short and "{ -2147483647 - 1, " in short
+
+
 def spoiled(exported, into, format, sample):
     """The exported with the last bit of one expected output changed."""
     name = f"loop_{format}_vectors.h"

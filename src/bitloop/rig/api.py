@@ -22,10 +22,34 @@ def export(
     cc: str | None = None,
     cflags: str | None = None,
 ) -> list[Path]:
-    """Write the controller, its test vectors, self-test and HIL code, and the plant's C. Return the paths.
+    """Write the controller, its test vectors, its self-test and HIL code, and the plant as C.
 
-    `samples` keeps only that many of each scenario. With `check`, the plant's C is first compiled with `cc`
-    and `cflags`; RunError is raised, and nothing written, unless it is bit-exact.
+    Args:
+        spec: A `Spec`, or the path of a spec file.
+        folder: Where to write the files. It is created if it does not exist.
+        formats: The number formats, such as "q15". The default is the spec's own.
+        samples: Keep only this many samples of each scenario in the vectors.
+        templates: A folder of Jinja templates that replace those of the same name.
+        check: Whether to compile the plant's C first and compare it with the Python plant.
+        cc: The compiler for that check.
+        cflags: Its flags.
+
+    Returns:
+        The paths of the files.
+
+    Raises:
+        RunError: If the plant's C is not bit-exact. No file is written then.
+
+    >>> import tempfile, bitloop
+    >>> spec = bitloop.Spec(
+    ...     name="tank", sample_time=0.1, plant={"tf": "1 / (s + 1)"},
+    ...     controller={"type": "pid", "kp": 1, "ki": 1},
+    ...     measurement={"range": [-2, 2]}, output={"range": [-5, 5]},
+    ... )
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     paths = bitloop.export(spec, folder, formats=["q15"], samples=10, check=False)
+    >>> sorted(path.name for path in paths if path.suffix == ".c")
+    ['tank_plant.c', 'tank_q15.c', 'tank_q15_hil.c', 'tank_q15_selftest.c']
     """
     build = Build.of(spec, formats)
     compiler = plant_compiler(cc, cflags) if check else None
@@ -42,11 +66,29 @@ def hil(
     boot_time: float = 2.0,
     trace: Place | None = None,
 ) -> Verification:
-    """The three verdicts for the controller on the device at `port`, a name or a pyserial URL.
+    """Run the spec's scenarios with the controller on a board and the plant on this computer.
 
-    The device says which format it runs, and `format` insists on one. `trace` is a folder for a CSV file of
-    each scenario. Raises RunError for stale firmware, and ToolError if the device is missing, is reset, or
-    gives no reply for `timeout` seconds.
+    Args:
+        spec: A `Spec`, or the path of a spec file.
+        port: The serial port, such as "/dev/ttyACM0" or "COM3", or a pyserial URL.
+        format: The number format that the board must run. By default any is accepted.
+        baud: The baud rate, in bits per second.
+        timeout: Seconds to keep trying without a valid reply.
+        boot_time: Seconds to send nothing after the port opens, in case that resets the board.
+        trace: A folder in which to write a CSV file for each scenario.
+
+    Returns:
+        The same verdicts as `verify` gives, with the target "device".
+
+    Raises:
+        RunError: If the firmware is stale, or has another controller.
+        ToolError: If the board is missing, is reset, or stops answering.
+
+    This example needs a board:
+
+    >>> import bitloop
+    >>> bitloop.hil("motor.toml", "COM3").passed  # doctest: +SKIP
+    True
     """
     return verify_device(
         as_spec(spec), os.fspath(port), format, baud, timeout, boot_time, optional_path(trace)

@@ -21,8 +21,8 @@ from bitloop.verdicts.trace import Trace, trace_path
 
 _VERSION_1_ROLES = [Role.SETPOINT, Role.MEASUREMENT, Role.OUTPUT]
 _VERSION_1_PROCEDURES = {"init", "resume", "tune"}
-_SAMPLES_OF_EACH_PATTERN = 8
-"""How much of each pattern of the stress inputs goes into the vectors."""
+_SAMPLES_OF_EACH_PATTERN = 6
+"""About how much of each pattern of the stress inputs goes into the vectors."""
 
 
 @dataclass(frozen=True)
@@ -87,15 +87,17 @@ def _scenario_run(realization: Realization, index: int, scenario: Scenario, samp
 def stress_run(
     interface: Interface, reference: Runner, actions: Iterable[Action], with_calls: bool
 ) -> VectorRun:
-    """Take a fresh `reference` through the start of each pattern of the stress inputs.
+    """Take `reference` from `init` through a few samples of each pattern of the stress inputs.
 
     Arguments that are NaN or infinite are left out, because a C99 constant cannot be either.
     """
     inputs, records, calls, samples = layout(interface.inputs), [], [], 0
-    for action in actions:
+    reference.run(Call("init"))
+    for action in _longest_first(actions):
         if isinstance(action, Steps):
-            rows = inputs.iter_unpack(action.inputs[: _SAMPLES_OF_EACH_PATTERN * inputs.size])
-            finite = [inputs.pack(*row) for row in rows if np.isfinite(row).all()]
+            rows = list(inputs.iter_unpack(action.inputs))
+            stride = len(rows) // _SAMPLES_OF_EACH_PATTERN | 1  # odd, so that inputs that alternate still do
+            finite = [inputs.pack(*row) for row in rows[::stride] if np.isfinite(row).all()]
             records.append(reference.run(Steps(b"".join(finite))))
             samples += len(finite)
         elif (
@@ -107,6 +109,22 @@ def stress_run(
     before_a_step = tuple(call for call in calls if call.sample < samples)
     file = f"{interface.prefix}_vectors_stress.csv"
     return VectorRun("stress inputs", file, samples, b"".join(records), before_a_step)
+
+
+def _longest_first(actions: Iterable[Action]) -> list[Action]:
+    """The patterns by falling length. A pattern is a run of steps with the calls before it.
+
+    The long ones go to the extremes of the types, and so the short version of the vectors gets those.
+    """
+    patterns: list[tuple[int, list[Action]]] = []
+    calls: list[Action] = []
+    for action in actions:
+        if isinstance(action, Steps):
+            patterns.append((len(action.inputs), [*calls, action]))
+            calls = []
+        else:
+            calls.append(action)
+    return [action for _, pattern in sorted(patterns, key=lambda one: -one[0]) for action in pattern]
 
 
 def _timed(interface: Interface, sample: int, call: Call) -> TimedCall:
