@@ -23,7 +23,7 @@ POSITION_INDEPENDENT = () if sys.platform == "win32" else ("-fPIC",)
 """The flags for an object file that goes into a shared library."""
 LIBRARY_SUFFIX = ".dll" if sys.platform == "win32" else ".so"
 
-_ZIG_TIME_LIMIT = 300.0  # its first link for a target builds the run-time libraries
+_ZIG_TIME_LIMIT = 900.0  # its first link for a target builds the C library, which takes minutes on Windows
 _PROBE = f"#include <stdlib.h>\ntypedef char same_size[sizeof(void *) == {struct.calcsize('P')} ? 1 : -1];\n"
 
 

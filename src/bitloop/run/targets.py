@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
-from bitloop.errors import RunError, SpecError
+from bitloop.errors import RunError, SpecError, ToolError
 from bitloop.program.interface import Interface, layout
 from bitloop.program.runner import Action, Call, Steps
 from bitloop.run.compiler import need_package
@@ -141,6 +141,11 @@ def _machine_type(target: Target) -> Callable[[Target, Toolchain, Interface, Pat
 
         return AvrMachine
     need_package("unicorn", "unicorn", f"The target {target.name}")
-    from bitloop.run.unicorn_machine import UnicornMachine
-
+    try:
+        from bitloop.run.unicorn_machine import UnicornMachine
+    except ImportError as error:
+        raise ToolError(
+            f"The emulator of {target.name} does not load: {error}. Install the package unicorn again, "
+            "or raise the limit on virtual memory (ulimit -v)."
+        ) from error
     return UnicornMachine
