@@ -6,7 +6,7 @@ packages=(
     gcc g++ libc6-dev make git cmake
     gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
     gcc-avr avr-libc simavr libsimavr-dev
-    clang sdcc arduino-core-avr
+    clang sdcc arduino-builder arduino-core-avr
     cppcheck frama-c-base
 )
 python3 -c 'import ensurepip' 2>/dev/null || packages+=(python3-venv)

@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from bitloop.arduino import library_files
 from bitloop.arguments import Place, SpecLike, as_spec, listed, optional_path, paths
 from bitloop.build import Build
+from bitloop.files import stale_paths, write_generated
 from bitloop.handwritten.judge import verify_firmware
 from bitloop.synthesis import Design
 from bitloop.synthesis import design as _design
+from bitloop.templating import is_generated
 from bitloop.verdicts.results import Verification
 from bitloop.verdicts.verify import Options, verify_specs
 
@@ -18,21 +21,37 @@ def design(spec: SpecLike) -> Design:
 
 
 def generate(
-    spec: SpecLike, folder: Place, *, formats: Iterable[str] = (), templates: Place | None = None
+    spec: SpecLike,
+    folder: Place,
+    *,
+    formats: Iterable[str] = (),
+    templates: Place | None = None,
+    arduino: bool = False,
 ) -> list[Path]:
     """Write the C of each format and NAME.json into `folder`, and return their paths.
 
     `formats` defaults to the spec's. Templates in the folder `templates` replace those of the same name.
+    With `arduino`, `folder` becomes a library for the Arduino IDE and PlatformIO, with an example sketch.
     Raises DesignError, and writes nothing, if a format cannot be proven safe or is not faithful.
     """
-    return Build.of(spec, formats).write(Path(folder), optional_path(templates))
+    return write_generated(Path(folder), _files(spec, formats, templates, arduino), is_generated)
 
 
 def stale(
-    spec: SpecLike, folder: Place, *, formats: Iterable[str] = (), templates: Place | None = None
+    spec: SpecLike,
+    folder: Place,
+    *,
+    formats: Iterable[str] = (),
+    templates: Place | None = None,
+    arduino: bool = False,
 ) -> list[Path]:
     """The files in `folder` that `generate` would add or change."""
-    return Build.of(spec, formats).stale(Path(folder), optional_path(templates))
+    return stale_paths(Path(folder), _files(spec, formats, templates, arduino))
+
+
+def _files(spec: SpecLike, formats: Iterable[str], templates: Place | None, arduino: bool) -> dict[str, str]:
+    build, overrides = Build.of(spec, formats), optional_path(templates)
+    return library_files(build, bool(formats), overrides) if arduino else build.files(overrides)
 
 
 def verify(

@@ -67,6 +67,18 @@ def refuse_foreign(path: Path, is_ours: Callable[[str], bool]) -> None:
         )
 
 
+def stale_paths(folder: Path, files: Mapping[str, str]) -> list[Path]:
+    """The paths in `folder` that are missing or do not hold the text in `files`.
+
+    Line ends do not count, since a checkout may have changed them.
+    """
+    return [
+        folder / name
+        for name, text in files.items()
+        if not (folder / name).is_file() or (folder / name).read_text("utf-8", "replace") != text
+    ]
+
+
 def write_generated(folder: Path, files: Mapping[str, str], is_ours: Callable[[str], bool]) -> list[Path]:
     """Write `files` into `folder`, or none of them if one would replace text that is not ours."""
     paths = [folder / name for name in files]

@@ -8,7 +8,7 @@ import typer
 from bitloop.cli import common
 from bitloop.cli.common import finish, print_json, say, warn
 from bitloop.errors import DesignError, SpecError
-from bitloop.files import write_text
+from bitloop.files import stale_paths, write_generated, write_text
 
 
 def init(
@@ -68,14 +68,21 @@ def generate(
     formats: common.Formats = None,
     templates: common.Templates = None,
     check: Annotated[bool, typer.Option("--check", help="Write nothing; fail if DIR is stale.")] = False,
+    arduino: Annotated[
+        bool, typer.Option("--arduino", help="Make DIR an Arduino and PlatformIO library, with an example.")
+    ] = False,
     as_json: common.Json = False,
 ) -> None:
     """Write the C of each format, and NAME.json with the scaling. Needs no compiler."""
+    from bitloop.arduino import library_files
     from bitloop.build import Build
+    from bitloop.templating import is_generated
 
     build = Build.of(spec, formats or ())
     warn(build.design.warnings)
-    paths = [str(path) for path in (build.stale if check else build.write)(output, templates)]
+    files = library_files(build, bool(formats), templates) if arduino else build.files(templates)
+    found = stale_paths(output, files) if check else write_generated(output, files, is_generated)
+    paths = [str(path) for path in found]
     if as_json:
         outcome = {"passed": not paths, "stale": paths} if check else {"passed": True, "files": paths}
         print_json({**outcome, "warnings": build.design.warnings})
