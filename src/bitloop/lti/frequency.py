@@ -6,10 +6,10 @@ roots of exact polynomials in x = t^2, whose degree does not grow with the dead 
 """
 
 from contextlib import AbstractContextManager
-from decimal import Context, Decimal
+from decimal import Context, Decimal, getcontext
 from fractions import Fraction
 from functools import cached_property
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from bitloop.lti import polynomial
 from bitloop.lti.polynomial import ONE, ZERO, Polynomial, add, derivative, multiply, scale, shift, subtract
@@ -40,6 +40,7 @@ class LoopGain:
         both = polynomial.pad(whole, 2 * degree + 2)
         self._top, self._bottom = _on_axis(both[degree + 1 :]), _on_axis(both[: degree + 1])
         self._digits = 80 + degree
+        self._turns: dict[tuple[Decimal, int], Complex] = {}
 
     def arithmetic(self) -> AbstractContextManager[Context]:
         return working(self._digits)
@@ -70,8 +71,11 @@ class LoopGain:
         ]
         return [x.sqrt() for x in positive_roots(gap[::-1])]
 
-    def real_axis(self) -> list[Decimal]:
-        """Where the value crosses the real axis, the two ends and poles and zeros on the circle aside."""
+    def real_axis(self, *, negative: bool = False) -> list[Decimal]:
+        """Where the value crosses the real axis, the two ends and poles and zeros on the circle aside.
+
+        With `negative`, crossings of the positive half may be left out, which halves the work for dead time.
+        """
         re, im, common = self._phase_parts
         if self._phase_slope == ZERO:
             return []
@@ -80,15 +84,17 @@ class LoopGain:
         else:
             re_terms, im_terms = [real(c) for c in re], [real(c) for c in im]
 
-            def height(t: Decimal) -> Decimal:
+            def direction(t: Decimal) -> Complex:
                 value = Complex(horner(re_terms, t * t), t * horner(im_terms, t * t)) * self._dead_time(t)
-                return value.im / value.size()
+                return value.times(1 / value.size())
 
-            cuts = self._phase_cuts
-            above = [height(t) > 0 for t in cuts]
-            found = [
-                solve(height, cuts[i - 1], cuts[i]) for i in range(1, len(cuts)) if above[i - 1] != above[i]
-            ]
+            found = []
+            for low, high in pairwise(self._phase_cuts):
+                a, b = direction(low), direction(high)
+                # The phase turns less than pi, so the chord from a to b crosses the same half of the axis.
+                positive = common == ONE and a.re * abs(b.im) + b.re * abs(a.im) > 0
+                if (a.im > 0) != (b.im > 0) and not (negative and positive):
+                    found.append(solve(lambda t: direction(t).im, low, high))
         singular = positive_roots(common)
         return [t for t in found if all(abs(t * t - x) > x.scaleb(-_EDGE) for x in singular)]
 
@@ -108,7 +114,12 @@ class LoopGain:
         return _with_edges(inner)
 
     def _dead_time(self, t: Decimal) -> Complex:
-        return (Complex(UNIT.re, -t) / Complex(UNIT.re, t)) ** self._delay if self._delay else UNIT
+        if not self._delay:
+            return UNIT
+        key = t, getcontext().prec
+        if key not in self._turns:
+            self._turns[key] = (Complex(UNIT.re, -t) / Complex(UNIT.re, t)) ** self._delay
+        return self._turns[key]
 
     @cached_property
     def _decimal_parts(self) -> list[list[list[Decimal]]]:

@@ -40,7 +40,7 @@ class Margins:
 
 def margins(loop: LoopGain, stable: bool) -> Margins:
     with loop.arithmetic():
-        gains = [(loop.radians_per_second(t), ratio) for t, ratio in critical_gains(loop) if ratio > 0]
+        gains = [(loop.radians_per_second(t), ratio) for t, ratio in critical_gains(loop, positive=True)]
     phases = _phase_margins(loop)
     with working(30):
         rise = min((c for c in gains if c[1] > 1), key=lambda c: c[1], default=None)
@@ -68,13 +68,15 @@ def phase_crossings(loop: LoopGain) -> tuple[Crossing, ...]:
     return _crossings(_phase_margins(loop))
 
 
-def critical_gains(loop: LoopGain) -> list[tuple[Decimal | None, Decimal]]:
-    """Each t at which a real gain k, of either sign, makes 1 + k L vanish; with that k."""
+def critical_gains(loop: LoopGain, *, positive: bool = False) -> list[tuple[Decimal | None, Decimal]]:
+    """Each t at which a real gain k makes 1 + k L vanish, with that k: of either sign, or only positive."""
     values: list[tuple[Decimal | None, Decimal]] = [(NOUGHT, real(loop.at_end(1) or 0))]
-    values += [(t, loop.at(t).re) for t in loop.real_axis()]
+    values += [(t, loop.at(t).re) for t in loop.real_axis(negative=positive)]
     values += [(None, real(loop.at_end(-1) or 0))]
     least = real(NOISE)
-    return [(t, -1 / value) for t, value in values if least < abs(value) < 1 / least]
+    return [
+        (t, -1 / value) for t, value in values if least < (-value if positive else abs(value)) < 1 / least
+    ]
 
 
 def _phase_margins(loop: LoopGain) -> list[tuple[Decimal, Decimal]]:

@@ -85,10 +85,13 @@ class Complex:
     def __pow__(self, exponent: int) -> "Complex":
         if exponent <= 0:
             return UNIT / self**-exponent if exponent else UNIT
-        result = self
+        re, im = x, y = self.re, self.im
         for bit in bin(exponent)[3:]:
-            result = result * result * self if bit == "1" else result * result
-        return result
+            cross = re * im
+            re, im = re * re - im * im, cross + cross
+            if bit == "1":
+                re, im = re * x - im * y, re * y + im * x
+        return Complex(re, im)
 
     def __abs__(self) -> Decimal:
         return self.norm().sqrt()

@@ -9,6 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 from bitloop.errors import DesignError
 from bitloop.lti import polynomial
@@ -19,6 +20,8 @@ Root = tuple[Fraction, Fraction]
 
 _GUARD_DIGITS = 12
 _MOST_SWEEPS = 20_000
+_HIGH_DEGREE = 64
+"""Above this, numpy saves more time than it takes to import."""
 
 
 def roots(p: Coefficients, digits: int = 50) -> list[Root]:
@@ -63,6 +66,14 @@ def _simple_roots(p: Polynomial, digits: int) -> tuple[Root, ...]:
     precision = digits + 3 * _GUARD_DIGITS
     with working(20):
         points = _starting_points(terms)
+    if len(points) > _HIGH_DEGREE:
+        from bitloop.lti.rough_roots import improved
+
+        before = [complex(z) for z in points]
+        points = [
+            z if new == old else Complex(Decimal(new.real), Decimal(new.imag))
+            for z, old, new in zip(points, before, improved(terms, before), strict=True)
+        ]
     while True:
         with working(precision):
             scales = _iterate(terms, points, digits + _GUARD_DIGITS)
@@ -84,9 +95,18 @@ def _iterate(terms: Sequence[int], points: list[Complex], digits: int) -> list[D
     sparse = [(degree - i, real(c)) for i, c in enumerate(terms) if c]
     steps = [(high - low, c) for (high, _), (low, c) in pairwise(sparse)]
     epsilon = 100 * degree * (Decimal(1).next_plus() - 1)
-    rough = [complex(z) for z in points]
+    rough: Any = [complex(z) for z in points]
+    mirrors: dict[int, int] = {}  # a point that only follows its conjugate costs nothing
+    if degree > _HIGH_DEGREE:
+        import numpy as np
+
+        from bitloop.lti.rough_roots import conjugates
+
+        rough, mirrors = np.array(rough), conjugates(rough)
+    for i, j in mirrors.items():
+        points[j], rough[j] = points[i].conjugate(), rough[i].conjugate()
     scales = [NOUGHT] * degree
-    moving = everything = list(range(degree))
+    moving = everything = sorted({*range(degree)} - {*mirrors.values()})
     for _ in range(_MOST_SWEEPS):
         still_moving = []
         for i in moving:
@@ -101,8 +121,12 @@ def _iterate(terms: Sequence[int], points: list[Complex], digits: int) -> list[D
                 return None
             points[i] = z - value / (slope - value * push)
             rough[i] = complex(points[i])
+            if i in mirrors:
+                points[mirrors[i]], rough[mirrors[i]] = points[i].conjugate(), rough[i].conjugate()
             still_moving.append(i)
-        if not still_moving and len(moving) == degree:
+        if not still_moving and len(moving) == len(everything):
+            for i, j in mirrors.items():
+                scales[j] = scales[i]
             return scales
         moving = still_moving or everything
     raise DesignError(f"the roots of a polynomial of degree {degree} lie too close together to separate")
@@ -130,16 +154,19 @@ def _evaluate(
     return Complex(re, im), Complex(slope_re, slope_im), bulk
 
 
-def _repulsion(points: Sequence[Complex], rough: Sequence[complex], i: int) -> tuple[Complex, Decimal]:
+def _repulsion(points: Sequence[Complex], rough: Any, i: int) -> tuple[Complex, Decimal]:
     """The sum of 1 / (z - other), and the distance to the nearest other: in floats where they can tell."""
     here = rough[i]
-    gaps = [here - other for j, other in enumerate(rough) if j != i]
     if 1e-100 < abs(here.real) + abs(here.imag) < 1e100:
-        nearest = min(map(abs, gaps))
-        if 1e-11 * abs(here) < nearest < 1e100:
-            total = sum(1 / gap for gap in gaps)
-            if total == total:
-                return Complex(Decimal(total.real), Decimal(total.imag)), Decimal(nearest)
+        if len(points) > _HIGH_DEGREE:
+            from bitloop.lti.rough_roots import repulsion
+
+            total, nearest = repulsion(rough, i)
+        else:
+            gaps = [here - other for j, other in enumerate(rough) if j != i]
+            total, nearest = sum(1 / gap for gap in gaps if gap), min(map(abs, gaps))
+        if 1e-11 * abs(here) < nearest < 1e100 and total == total:
+            return Complex(Decimal(total.real), Decimal(total.imag)), Decimal(nearest)
     exact = [points[i] - other for j, other in enumerate(points) if j != i]
     with working(20):
         push = sum((UNIT / gap for gap in exact if gap.size()), Complex(NOUGHT))

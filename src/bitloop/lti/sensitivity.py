@@ -5,7 +5,9 @@ from decimal import Decimal
 from itertools import pairwise
 
 from bitloop.lti.frequency import LoopGain
-from bitloop.lti.precision import UNIT, Complex, real, solve
+from bitloop.lti.precision import NOUGHT, UNIT, Complex, real, solve
+
+_Point = tuple[Decimal, Complex]
 
 _STEP = Decimal("0.02")  # the square of the largest relative change between neighbours of the sweep
 
@@ -17,7 +19,11 @@ def peak_sensitivity(loop: LoopGain) -> float:
         return (UNIT + loop.at(t)).norm()
 
     with loop.arithmetic():
-        sweep = [(t, (UNIT + value).norm()) for t, value in _sweep(loop, Decimal("1e-6"), Decimal(9))]
+        cuts = _at_cuts(loop)
+        # Where |L| is small, 1 + L cannot come as near to zero as it does at the best of the cuts.
+        room = max(1 - min((UNIT + value).norm() for _, value in cuts).sqrt(), NOUGHT)
+        floor = max(room * room / 2, Decimal("1e-6"))
+        sweep = [(t, (UNIT + value).norm()) for t, value in _sweep(loop, cuts, floor, Decimal(9))]
         least = min(value for _, value in sweep)
         # Points that nearly coincide would hide on which side of them a minimum lies.
         sweep = [sweep[0], *(b for a, b in pairwise(sweep) if b[0] - a[0] > b[0].scaleb(-24))]
@@ -42,15 +48,21 @@ def bandwidth(loop: LoopGain) -> float | None:
 
         # Where |L| is above this, |L / (1 + L)| cannot be down to half power.
         safe = half / (1 - half.sqrt()) ** 2 if half < 1 else Decimal("Infinity")
-        for (low, _), (high, value) in pairwise(_sweep(loop, min(half, UNIT.re) / 100, 2 * safe)):
+        for (low, _), (high, value) in pairwise(
+            _sweep(loop, _at_cuts(loop), min(half, UNIT.re) / 100, 2 * safe)
+        ):
             if excess(value) < 0:
                 return float(loop.radians_per_second(solve(lambda t: excess(loop.at(t)), low, high, 18)))
     return None
 
 
-def _sweep(loop: LoopGain, floor: Decimal, ceiling: Decimal) -> Iterator[tuple[Decimal, Complex]]:
+def _at_cuts(loop: LoopGain) -> list[_Point]:
+    return [(t, loop.at(t)) for t in loop.monotone_cuts]
+
+
+def _sweep(loop: LoopGain, cuts: list[_Point], floor: Decimal, ceiling: Decimal) -> Iterator[_Point]:
     """t and L by rising t, so close that L and 1 + L change little while floor < |L|^2 < ceiling."""
-    pending = [(t, loop.at(t)) for t in reversed(loop.monotone_cuts)]
+    pending = cuts[::-1]
     low, here = pending.pop()
     yield low, here
     while pending:

@@ -14,7 +14,7 @@ def is_stable(p: Coefficients) -> bool:
     if rest == ZERO:
         return False
     terms = polynomial.integers(rest)
-    bits = 256 + len(terms)
+    bits = 256 + 2 * len(terms)
     verdict = _schur_cohn(terms, bits)
     # Roots on the circle, which no precision can settle, are also roots of the reversed polynomial.
     if verdict is None and len(polynomial.gcd(terms, terms[::-1])) > 1:
@@ -43,7 +43,10 @@ def _mirrored_roots(p: Coefficients) -> list[Root]:
 
 def _schur_cohn(row: list[int], bits: int) -> bool | None:
     """Rows are cut to `bits` bits, and `error` bounds what that did to each entry. None: it did too much."""
-    error = 0
+    # Dead time leaves a run of zeros in the middle. It stays there, and gets shorter by one in each step.
+    kept = 1 + max(min(i, len(row) - 1 - i) for i, c in enumerate(row) if c)
+    zeros = max(len(row) - 2 * kept, 0)
+    row, error = row[:kept] + row[kept + zeros :], 0
     while len(row) > 1:
         if not error:
             content = math.gcd(*row)
@@ -51,12 +54,16 @@ def _schur_cohn(row: list[int], bits: int) -> bool | None:
         size = max(map(abs, row)).bit_length()
         if size > bits:
             row = [c >> (size - bits) for c in row]
-            error, size = (error >> (size - bits)) + 2, bits
+            error = (error >> (size - bits)) + 2
         first, last = row[0], row[-1]
         if abs(last) - abs(first) >= 2 * error:
             return False
         if abs(first) - abs(last) <= 2 * error:
             return None
-        row = [first * a - last * b for a, b in zip(row[:-1], reversed(row), strict=False)]
-        error *= abs(first) + abs(last) + (2 << size) + 2 * error
+        pairs = list(zip(row[:-1], reversed(row), strict=False))
+        row = [first * a - last * b for a, b in pairs]
+        if zeros:
+            row.insert(kept, 0)
+            zeros -= 1
+        error *= abs(first) + abs(last) + max(abs(a) + abs(b) for a, b in pairs) + 2 * error
     return True
