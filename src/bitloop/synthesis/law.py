@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Literal
 
 from bitloop.lti import TransferFunction
+from bitloop.lti.polynomial import Polynomial
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class LinearLaw:
 
     controller: TransferFunction
     deadbeat: bool
+    tracking: Polynomial | None = None
+    """Where all of its poles move during saturation, as a monic polynomial. None leaves it to `windup`."""
 
 
 Law = PidLaw | LinearLaw
