@@ -71,6 +71,22 @@ def test_corner_frequencies_with_a_gain():
     assert (controller.num, controller.den) == (pytest.approx(num), pytest.approx(den))
 
 
+@pytest.mark.parametrize(
+    "zeros", ["[2 kHz, 2.5 kHz]", "2,5 kHz; 2000Hz", "[2kHz 2.5kHz]", ("2 kHz", "2500 hz")]
+)
+def test_spellings_of_a_list_of_corners(zeros):
+    assert Type3(zeros=zeros, poles=[1, 2], gain=1).zeros == pytest.approx((4000 * math.pi, 5000 * math.pi))
+
+
+def test_a_round_corner_without_a_unit_gets_a_warning():
+    keys = Type2(zeros=[2000], poles=["50000 rad/s"], gain=100)
+    assert designed(CURRENT_MODE, 5e-6, keys.replace(gain=200)).warnings == (
+        "controller.zeros: 2000 has no unit, so it is in rad/s, which is 318.3 Hz. "
+        'Write "2000 Hz" or "2000 rad/s"',
+    )
+    assert not designed(CURRENT_MODE, 5e-6, keys.replace(zeros=[math.tau * 300])).warnings
+
+
 def test_corner_frequencies_with_a_crossover():
     keys = {"type": "2p2z", "zeros": "1 kHz", "poles": ["50 kHz"], "crossover": "8 kHz"}
     found = designed(f"-{CURRENT_MODE}", 5e-6, keys, compute_delay=0.5)

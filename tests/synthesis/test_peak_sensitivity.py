@@ -76,6 +76,17 @@ def test_a_pid_beats_the_pi_and_gets_a_filter(keys):
     assert not found.warnings
 
 
+def test_the_gains_that_are_shown_give_the_same_controller():
+    found = designed("1/(s+1)^3", 0.01, Pid(peak_sensitivity=1.4))
+    assert designed("1/(s+1)^3", 0.01, Pid(**found.to_dict()["pid"])).controller == found.controller
+
+
+def test_a_sharp_resonance_holds_the_crossover_far_below_it():
+    """At 10 rad/s the loop gain is about -kp / 2, and it must stay 1 / 1.4 away from -1."""
+    law = designed("1/(s*(s^2+0.02s+100))", 0.01, PI).law
+    assert float(law.kp) == pytest.approx(2 * (1 - 1 / 1.4), rel=0.02)
+
+
 def test_a_given_filter_is_kept():
     law = designed("1/(s+1)^3", 0.01, Pid(peak_sensitivity=1.4, filter_time=0.24)).law
     assert law.derivative_gain == 4

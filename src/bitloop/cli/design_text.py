@@ -77,7 +77,8 @@ def _plant(design: Design) -> Iterator[str]:
 def _controller(design: Design) -> Iterator[str]:
     law = design.law
     if isinstance(law, PidLaw):
-        yield f"kp = {float(law.kp):.9g}, ki = {float(law.ki):.9g}, kd = {float(law.kd):.9g}"
+        names = ("kp", "ki", "kd", "filter_time") if law.kd and law.filter_time else ("kp", "ki", "kd")
+        yield ", ".join(_whole(f"{name} = {float(getattr(law, name)):.9g}") for name in names)
     yield from (f"{label}: {value}" for label, value in design.settings)
     yield from _model(design.controller)
     yield " ".join(map(_whole, difference_equation(design)))

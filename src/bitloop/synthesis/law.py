@@ -57,6 +57,8 @@ class PidLaw:
     """T / tracking_time, in (0, 1]; 0 without back-calculation."""
     tunable: Mapping[str, tuple[Fraction, Fraction]]
     """The range of each of kp, ki and kd that may change at run time, in that order."""
+    filter_time: Fraction = Fraction(0)
+    """The time constant in seconds from which `derivative_gain` and `derivative_pole` come."""
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,15 @@ from numpy.typing import NDArray
 from bitloop.lti import TransferFunction
 from bitloop.lti.frequency import LoopGain
 from bitloop.lti.polynomial import deflate
-from bitloop.lti.precision import NOISE, Complex, real
+from bitloop.lti.precision import Complex, real
 from bitloop.lti.roots import roots
 
 Floats = NDArray[np.float64]
 
 _STEP = Decimal("0.05")
 """The largest relative change of the frequency, and of the response, between two points."""
+_UNDAMPED = Fraction(1, 10**25)
+"""A pole this near to the unit circle is on it."""
 _LONGEST_LAG = 30
 """Radians. Where the dead time lags more than this, the phase is taken to be the worst one."""
 
@@ -44,11 +46,14 @@ class NyquistCurve:
         (num, lead), (den, lag) = deflate(plant.exact_num, 0), deflate(plant.exact_den, 0)
         moving, integrators = deflate(den, 1)
         poles, delay = roots(moving), max(lag - lead, 1)
-        distances = [abs(1 - re) + abs(im) for re, im in (*poles, *roots(deflate(num, 1)[0]))]
-        lowest, resolved = min([Fraction(1, delay), *distances]) / 4096, Fraction(_LONGEST_LAG, 2 * delay)
+        # A slow root can hold the crossover down, and so can a resonance that decays slowly.
+        rates = [abs(1 - re) + abs(im) for re, im in (*poles, *roots(deflate(num, 1)[0]))]
+        rates += [decay for re, im in poles if (decay := abs(1 - re * re - im * im)) > _UNDAMPED]
+        lowest = min([Fraction(1, delay), *rates]) / 4096 ** (2 if integrators else 1)
+        resolved = Fraction(_LONGEST_LAG, 2 * delay)
         self.t, self.response = _sample(plant, LoopGain(num, den, Fraction(1)), lowest, resolved)
         self._unresolved = self.t > (float(resolved) if resolved < 1 else math.inf)
-        unstable = sum(re * re + im * im > 1 + NOISE for re, im in poles)
+        unstable = sum(re * re + im * im > 1 + _UNDAMPED for re, im in poles)
         # Nyquist's criterion: the angle through which 1 + L of a stable loop turns, up to half the rate.
         self._stable_turn = math.pi * (unstable + integrators / 2)
 

@@ -16,23 +16,15 @@ def pid_law(pid: Pid, period: Fraction) -> PidLaw:
     """The law with the gains that the keys give: all zero if they are to come from targets."""
     kp, ki, kd, ti, td = (exact(getattr(pid, key) or 0, key) for key in ("kp", "ki", "kd", "ti", "td"))
     tunable = {gain: (exact(low, gain), exact(high, gain)) for gain, (low, high) in pid.tunable.items()}
-    chosen_later = pid.peak_sensitivity and not pid.filter_time
-    has_derivative = bool(kd or td or "kd" in tunable or (pid.has_targets and "d" in pid.terms))
-    filter_time = period if chosen_later and has_derivative else exact(pid.filter_time, "filter_time")
-    gain, pole = (
-        derivative_filter(pid.derivative, filter_time, period)
-        if has_derivative
-        else (1 / period, Fraction(0))
-    )
     tracking = period / exact(pid.tracking_time, "tracking_time") if pid.tracking_time else Fraction(0)
-    return PidLaw(
+    law = PidLaw(
         sample_time=period,
         kp=kp,
         ki=kp / ti if ti else ki,
         kd=kp * td if td else kd,
         integral_share=IMPLICIT_SHARE[pid.integral],
-        derivative_gain=gain,
-        derivative_pole=pole,
+        derivative_gain=1 / period,
+        derivative_pole=Fraction(0),
         setpoint_weight=exact(pid.setpoint_weight, "setpoint_weight"),
         derivative_weight=exact(pid.derivative_weight, "derivative_weight"),
         form=pid.form,
@@ -40,6 +32,11 @@ def pid_law(pid: Pid, period: Fraction) -> PidLaw:
         tracking_gain=min(tracking, Fraction(1)),
         tunable=tunable,
     )
+    if not (kd or td or "kd" in tunable or (pid.has_targets and "d" in pid.terms)):
+        return law
+    # Tuning for a peak sensitivity chooses the filter. Until then, one sample is a time that no rule refuses.
+    unset = period if pid.peak_sensitivity else Fraction(0)
+    return with_filter(law, pid.derivative, exact(pid.filter_time, "filter_time") or unset)
 
 
 def with_gains(law: PidLaw, kp: Fraction, ki: Fraction, kd: Fraction) -> PidLaw:
@@ -63,8 +60,9 @@ def pid_paths(law: PidLaw) -> tuple[TransferFunction, TransferFunction]:
     return path(1, 1), path(law.setpoint_weight, law.derivative_weight)
 
 
-def derivative_filter(rule: str, filter_time: Fraction, period: Fraction) -> tuple[Fraction, Fraction]:
-    """The gain and the pole of s / (filter_time s + 1) in z."""
+def with_filter(law: PidLaw, rule: str, filter_time: Fraction) -> PidLaw:
+    """`law` with the derivative s / (filter_time s + 1), which `rule` takes to z."""
+    period = law.sample_time
     span = filter_time + IMPLICIT_SHARE[rule] * period
     if 2 * span <= period:
         fault = (
@@ -73,4 +71,4 @@ def derivative_filter(rule: str, filter_time: Fraction, period: Fraction) -> tup
             else f"has a pole at z = {float(1 - period / span):g}, and rings without end"
         )
         raise DesignError(f"with filter_time = {float(filter_time):g}, the {rule} derivative {fault}")
-    return 1 / span, 1 - period / span
+    return replace(law, filter_time=filter_time, derivative_gain=1 / span, derivative_pole=1 - period / span)

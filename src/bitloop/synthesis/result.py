@@ -137,7 +137,9 @@ class Design:
             "controller": _describe(self.controller),
             "prototype": self.prototype and _describe(self.prototype),
             "setpoint_path": _describe(self.setpoint_path),
-            "pid": {"kp": law.kp, "ki": law.ki, "kd": law.kd} if isinstance(law, PidLaw) else None,
+            "pid": {key: getattr(law, key) for key in ("kp", "ki", "kd", "filter_time")}
+            if isinstance(law, PidLaw)
+            else None,
             "deadbeat": self.deadbeat and asdict(self.deadbeat),
             "closed_loop": {
                 "stable": analysis.stable,

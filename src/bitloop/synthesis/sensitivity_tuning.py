@@ -6,7 +6,6 @@ gain of that shape. The search over shapes runs in floats. The loop that it find
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from bitloop.lti.discretization import IMPLICIT_SHARE
 from bitloop.spec import Pid
 from bitloop.synthesis.law import PidLaw
 from bitloop.synthesis.nyquist import Curve, NyquistCurve
-from bitloop.synthesis.pid import derivative_filter, pid_paths, with_gains
+from bitloop.synthesis.pid import pid_paths, with_filter, with_gains
 
 _TD_OVER_TI = (0.0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 1 / 4, 1 / 3, 5 / 12, 1 / 2)
 """Above 1/2 the controller's zeros have a damping below 0.7, and the loop rings at them."""
@@ -132,14 +131,11 @@ class _Search:
         law = with_gains(
             self._law, *map(_rounded, (ki * gains.ti, ki / seconds, ki * gains.ti * td * seconds))
         )
-        if not td:
+        if not td or self._keys.filter_time:
             return law
         rule = self._keys.derivative
-        filter_time = max(_rounded(self._filter_samples(td) * seconds), (1 - IMPLICIT_SHARE[rule]) * period)
-        if self._keys.filter_time:
-            filter_time = Fraction(repr(self._keys.filter_time))
-        gain, pole = derivative_filter(rule, filter_time, period)
-        return replace(law, derivative_gain=gain, derivative_pole=pole)
+        shortest = (1 - IMPLICIT_SHARE[rule]) * period
+        return with_filter(law, rule, max(_rounded(self._filter_samples(td) * seconds), shortest))
 
 
 def _rounded(value: float) -> Fraction:

@@ -1,7 +1,8 @@
 """What the tables of all controller families share."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Self, get_args
 
@@ -17,6 +18,27 @@ POSITIVE_FREQUENCY = PlainValidator(real(FREQUENCY, above=0))
 PHASE_MARGIN = PlainValidator(real(ANGLE, above=0, below=180))
 
 _OTHER_NAMES = {"2p2z": "type2", "typeii": "type2", "3p3z": "type3", "typeiii": "type3"}
+
+
+class _WithUnit(float):
+    """A frequency in rad/s that was written with a unit."""
+
+
+def frequency_with_unit(value: object) -> float:
+    """A frequency above 0 in rad/s, which remembers for `doubt_about_units` whether it had a unit."""
+    frequency = real(FREQUENCY, above=0)(value)
+    has_unit = isinstance(value, _WithUnit) or (isinstance(value, str) and re.search("(?i)hz|rad", value))
+    return _WithUnit(frequency) if has_unit else frequency
+
+
+def doubt_about_units(key: str, frequencies: Iterable[float]) -> list[str]:
+    """A warning if a round number has no unit, for keys whose users usually think in hertz."""
+    bare = [w for w in frequencies if not isinstance(w, _WithUnit) and w == float(f"{w:.4g}")]
+    return [
+        f"controller.{key}: {w:g} has no unit, so it is in rad/s, which is {w / math.tau:.4g} Hz. "
+        f'Write "{w:g} Hz" or "{w:g} rad/s"'
+        for w in bare[:1]
+    ]
 
 
 def type_word(*kinds: str) -> Callable[[object], str]:

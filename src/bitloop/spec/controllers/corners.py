@@ -1,5 +1,6 @@
 """The keys of the compensators that are described by their corner frequencies: type II, type III and lead."""
 
+import re
 from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -11,6 +12,7 @@ from bitloop.spec.controllers.base import (
     POSITIVE_FREQUENCY,
     ControllerTable,
     check_below_nyquist,
+    frequency_with_unit,
     type_word,
 )
 from bitloop.spec.lists import each, vector
@@ -18,20 +20,24 @@ from bitloop.spec.problem import Problem, shown
 from bitloop.spec.units import FREQUENCY
 from bitloop.spec.values import choice, real
 
+_UNIT_AT_END = re.compile(r"(?i)(hz|rad/s)$")
+_AFTER_UNIT = re.compile(r"(?i)(?:(?<=hz)|(?<=rad/s))[\s,;]+")
+
 
 def _corner(value: object) -> float:
-    frequency = real(FREQUENCY)(value)
-    if frequency <= 0:
+    if real(FREQUENCY)(value) <= 0:
         raise Problem(
             f'is {shown(value)}. Give a corner frequency above 0, such as "2 kHz", not a root in s. '
             "The integrator of type II and type III is not listed."
         )
-    return frequency
+    return frequency_with_unit(value)
 
 
 def _corners(value: object) -> tuple[float, ...]:
-    one = isinstance(value, str) and value.strip().lower().endswith(("hz", "rad/s")) and "," not in value
-    return tuple(sorted(each([value] if one else vector(value), _corner)))
+    # In a list without quotes, such as [2 kHz, 2.5 kHz], each unit ends an entry.
+    if isinstance(value, str) and _UNIT_AT_END.search(text := value.strip().strip("[]").strip()):
+        value = _AFTER_UNIT.split(text)
+    return tuple(sorted(each(vector(value), _corner)))
 
 
 class CornerCompensator(ControllerTable):

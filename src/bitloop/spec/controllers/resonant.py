@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import PlainValidator
 
 from bitloop.spec import limits
-from bitloop.spec.controllers.base import NUMBER, POSITIVE_FREQUENCY, ControllerTable, check_below_nyquist
+from bitloop.spec.controllers.base import NUMBER, ControllerTable, check_below_nyquist, frequency_with_unit
 from bitloop.spec.lists import each
 from bitloop.spec.problem import Problem
 from bitloop.spec.table import Table
@@ -28,7 +28,7 @@ class Resonance(Table):
 
     example = '{ frequency = "50 Hz", gain = 2000 }'
 
-    frequency: Annotated[float, POSITIVE_FREQUENCY]
+    frequency: Annotated[float, PlainValidator(frequency_with_unit)]
     gain: Annotated[float, NUMBER]
     damping: Annotated[float, PlainValidator(real(least=0, below=1))] = 0.0
     lead: Annotated[float, PlainValidator(real(ANGLE, above=-360, below=360))] = 0.0

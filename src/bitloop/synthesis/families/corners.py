@@ -16,6 +16,7 @@ from bitloop.lti.frequency import LoopGain
 from bitloop.lti.polynomial import multiply
 from bitloop.lti.precision import NOUGHT, Complex, pi, real, rounded, tan
 from bitloop.lti.values import exact
+from bitloop.spec.controllers.base import doubt_about_units
 from bitloop.spec.controllers.corners import CornerCompensator, Type2, Type3
 from bitloop.synthesis.crossover import GAIN_DIGITS, Target, loop_on_target, nearest_targets, required_value
 from bitloop.synthesis.family import Request, SampledController, frequency_text
@@ -64,6 +65,8 @@ def design(keys: CornerCompensator, request: Request) -> SampledController:
     else:
         zeros, poles = (tuple(exact(x, "a corner") for x in xs or ()) for xs in (keys.zeros, keys.poles))
         corners = _Corners(exact(keys.gain or 1, "gain"), zeros, poles, keys.integrates)
+        for key in ("zeros", "poles") if keys.integrates else ():
+            warnings += doubt_about_units(key, getattr(keys, key))
         if keys.crossover is not None:
             corners = tuner.scaled_to(corners, exact(keys.crossover, "crossover"))
     controller = tuner.sampled(corners)

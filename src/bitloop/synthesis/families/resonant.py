@@ -14,6 +14,7 @@ from bitloop.lti.precision import DESIGN_DIGITS, cis, pi, real, rounded, working
 from bitloop.lti.roots import from_roots, roots
 from bitloop.lti.values import exact
 from bitloop.spec.controllers import Resonance, Resonant
+from bitloop.spec.controllers.base import doubt_about_units
 from bitloop.synthesis.family import Request, SampledController, frequency_text
 from bitloop.synthesis.law import LinearLaw
 
@@ -40,9 +41,10 @@ def design(keys: Resonant, request: Request) -> SampledController:
         LinearLaw(controller, deadbeat=False, tracking=_tracking(controller, request.plant)),
         controller,
         controller,
+        tuple(doubt_about_units("resonances", (term.frequency for term in terms))),
         prototype=reduce(_sum, map(_prototype, terms), pi_part),
         settings=tuple(settings),
-        resonances=tuple(term.frequency for term in terms),
+        resonances=tuple(float(term.frequency) for term in terms),
     )
 
 
