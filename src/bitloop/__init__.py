@@ -13,6 +13,8 @@ from bitloop.version import __version__
 if TYPE_CHECKING:
     from bitloop import lti
     from bitloop.api import design, generate, stale, verify
+    from bitloop.identification.api import fit
+    from bitloop.identification.result import Fit
     from bitloop.regression.api import check, record
     from bitloop.review.api import report, sweep
     from bitloop.rig.api import export, hil
@@ -38,6 +40,7 @@ __all__ = [
     "Deadbeat",
     "Design",
     "DesignError",
+    "Fit",
     "Lead",
     "Parameter",
     "Pid",
@@ -59,6 +62,7 @@ __all__ = [
     "check",
     "design",
     "export",
+    "fit",
     "generate",
     "hil",
     "load",
@@ -74,6 +78,8 @@ _HOMES = {
     "api": "design generate stale verify",
     "spec": "Compensator Deadbeat Parameter Pid Plant Require Scenario Signal Spec load",
     "spec.controllers": "Lead Resonance Resonant Type2 Type3",
+    "identification.api": "fit",
+    "identification.result": "Fit",
     "regression.api": "check record",
     "review.api": "report sweep",
     "rig.api": "export hil",

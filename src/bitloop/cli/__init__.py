@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from bitloop.cli import core, regression, review, rig
+from bitloop.cli import core, fit, regression, review, rig
 from bitloop.cli.common import guarded, print_failure
 from bitloop.version import __version__
 
@@ -42,7 +42,7 @@ app = typer.Typer(
     epilog="Exit status: 0 passed, 1 a check failed, 2 bad input or design, 3 a tool or device is missing.",
 )
 
-for command in (*core.COMMANDS, *review.COMMANDS, *rig.COMMANDS, *regression.COMMANDS):
+for command in (*fit.COMMANDS, *core.COMMANDS, *review.COMMANDS, *rig.COMMANDS, *regression.COMMANDS):
     app.command()(guarded(command))
 
 

@@ -4,6 +4,9 @@ SPEC_BYTES = 1_000_000
 CSV_BYTES = 64_000_000
 POINTS = 1_000_000
 """Rows of one setpoint or disturbance."""
+LOG_BYTES = 256_000_000
+LOG_ROWS = 5_000_000
+"""Of a measured log."""
 EXPRESSION_CHARACTERS = 4000
 NESTING = 32
 ORDER = 32

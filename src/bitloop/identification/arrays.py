@@ -1,0 +1,10 @@
+"""The array types of this package."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Flags = NDArray[np.bool_]

@@ -1,0 +1,137 @@
+"""The forms of model that can be fitted, and what a fit needs from measured data."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bitloop.identification.arrays import Complexes, Floats
+from bitloop.spec.problem import Problem, shown
+from bitloop.spec.values import folded
+
+MOST_POLES = 8
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A transfer function's orders, and what else is fitted with it."""
+
+    zeros: int
+    poles: int
+    """Not counting an integrator."""
+    integrating: bool = False
+    delayed: bool = True
+    moving: bool = False
+    """The plant is not at rest when the log begins, so its initial state is fitted too."""
+
+    @property
+    def name(self) -> str:
+        if self.integrating:
+            return "integrating"
+        names = {(0, 1): "first_order", (0, 2): "second_order"}
+        return names.get((self.zeros, self.poles), f"{self.zeros}/{self.poles}")
+
+    @property
+    def unknowns(self) -> int:
+        initial_state = (self.poles + self.integrating) * self.moving
+        return 1 + self.zeros + self.poles + self.delayed + initial_state
+
+
+INTEGRATING = (Structure(0, 0, integrating=True), Structure(0, 1, integrating=True))
+PLAIN = (Structure(0, 1), *INTEGRATING, Structure(0, 2))
+WITH_ZERO = (Structure(1, 2),)
+HIGHER = (Structure(0, 2, integrating=True), Structure(0, 3), Structure(1, 3), Structure(2, 3))
+"""Tried only where the other forms leave more than noise."""
+
+
+def structures_named(model: str) -> tuple[Structure, ...]:
+    """The forms that a value of --model allows."""
+    named = {"firstorder": (Structure(0, 1),), "secondorder": (Structure(0, 2),), "integrating": INTEGRATING}
+    if folded(model) in named:
+        return named[folded(model)]
+    orders = re.fullmatch(r"([0-9]{1,3})/([0-9]{1,3})", folded(model))
+    if not orders:
+        raise Problem(
+            f"there is no model {shown(model)}. Use first_order, second_order, integrating, "
+            "or N/M for N zeros and M poles, such as 1/2."
+        )
+    zeros, poles = map(int, orders.groups())
+    if not max(zeros, 1) <= poles <= MOST_POLES:
+        raise Problem(
+            f"the model {shown(model)} cannot be fitted. "
+            f"Use 1 to {MOST_POLES} poles, and no more zeros than poles."
+        )
+    return (Structure(zeros, poles),)
+
+
+class Dynamics(NamedTuple):
+    """The part of a model on which its output depends nonlinearly."""
+
+    poles: Complexes
+    """In rad/s, without the integrator. Complex poles come with their conjugates."""
+    delay: float
+    """Seconds."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    structure: Structure
+    dynamics: Dynamics
+    numerator: Floats
+    """Lowest power first, over Π(s − pole)."""
+    start: Floats
+    """The weights of the columns for the offset and the initial state."""
+    residual: Floats
+    """The target minus the model."""
+
+    @property
+    def mean_square(self) -> float:
+        return float(np.mean(self.residual**2))
+
+
+class Data(Protocol):
+    """Measurements, as a linear least-squares problem for given poles and dead time."""
+
+    target: Floats
+    """What the model should reproduce."""
+    scale: float
+    """The size of the target's variation."""
+    rates: tuple[float, float]
+    """The slowest and the fastest pole that the data can show, in rad/s."""
+    longest_delay: float
+    has_initial_state: bool
+
+    def basis(self, structure: Structure, dynamics: Dynamics) -> tuple[Floats, Floats]:
+        """Columns whose sum, with the right weights, is the model's version of `target`.
+
+        In the first matrix, column j belongs to s^j / Π(s − pole), so its weight is a coefficient of the
+        numerator. The second matrix has the columns for the offset and the initial state.
+        """
+
+    def guesses(self, structure: Structure) -> list[Dynamics]:
+        """Starting points for the search."""
+
+    def correlation_length(self, residual: Floats) -> float:
+        """How many neighbouring residuals count as one independent value."""
+
+
+def all_poles(structure: Structure, dynamics: Dynamics) -> Complexes:
+    """The poles with the integrator's."""
+    return np.append(dynamics.poles, [0j] * structure.integrating)
+
+
+def quadratic_roots(frequency: float, damping: float) -> Complexes:
+    """The roots of s² + 2·damping·frequency·s + frequency²."""
+    larger = -frequency * (damping + np.sqrt(complex(damping**2 - 1)))
+    return np.array([larger, larger.conjugate() if damping < 1 else frequency**2 / larger])
+
+
+def correlation_length(residual: Floats) -> float:
+    """The sum of the autocorrelation over all lags, up to where it first turns negative."""
+    spectrum = np.fft.rfft(residual, 2 * len(residual))
+    correlation = np.fft.irfft(np.abs(spectrum) ** 2)[: len(residual)]
+    if correlation[0] <= 0:
+        return 1.0
+    positive = np.logical_and.accumulate(correlation > 0)
+    return float(2 * correlation[positive].sum() / correlation[0] - 1)

@@ -1,0 +1,257 @@
+"""A log file as columns with headings, whatever stands above and between its rows."""
+
+import math
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from bitloop.identification import monitor
+from bitloop.identification.arrays import Flags, Floats
+from bitloop.identification.clock import is_clock
+from bitloop.identification.headings import Heading, heading
+from bitloop.spec import csvfile, limits
+from bitloop.spec.csvfile import SAMPLED_LINES, Column, Row
+from bitloop.spec.numerals import readings
+from bitloop.spec.problem import Problem, shown
+
+_MISSING = re.compile(r"|[-+]?(?:nan|inf|infinity)|na|n/a|nat|null|none|ovf|-+|\?|#.*", re.IGNORECASE)
+_SWITCH = {"on": 1.0, "true": 1.0, "high": 1.0, "off": 0.0, "false": 0.0, "low": 0.0}
+_WITH_UNIT = re.compile(r"(.*[0-9]) ?(%|°?[^\W\d]{0,4}(?:/s)?)")
+_MOST_SKIPPED = 0.2
+"""A file with a larger share of unreadable rows is refused."""
+
+
+@dataclass(eq=False)
+class LogColumn:
+    position: int
+    """From 1."""
+    heading: Heading
+    is_clock: bool
+    """It holds dates or times of day."""
+    suffix: str = ""
+    """The unit that is written after each number."""
+    cells: Column = field(default_factory=Column)
+
+    def __str__(self) -> str:
+        return shown(self.heading.text) if self.heading.text else f"column {self.position}"
+
+
+@dataclass
+class LogTable:
+    """The columns that hold values. Columns of text are left out."""
+
+    columns: list[LogColumn]
+    lines: "array[int]"
+    """The line number of each row."""
+    delimiter: str
+    sample_time: float | None
+    """Seconds between rows, where an oscilloscope states that in place of times."""
+    warnings: list[str]
+
+    def numbers(self, columns: list[LogColumn]) -> list[Floats]:
+        """The values in these columns, with NaN for a cell that has none."""
+        mark = csvfile.decimal_mark([column.cells for column in columns], self.lines, self.delimiter)
+        return [self._numbers(column, mark) for column in columns]
+
+    def _numbers(self, column: LogColumn, mark: str) -> Floats:
+        numerals = (math.nan if text is None else float(text) for text in column.cells.numerals(mark))
+        values = np.fromiter(numerals, float, len(self.lines))
+        if (unread := np.isnan(values)).any():
+            words = (_SWITCH.get(cell.lower(), math.nan) for cell in column.cells)
+            values = np.where(unread, np.fromiter(words, float, len(values)), values)
+        values[np.abs(values) >= limits.LARGEST_SIGNAL] = math.nan  # instruments write 9.9e37 for overrange
+        return values
+
+    def report_missing(self, column: LogColumn, missing: Flags, action: str) -> None:
+        """Warn of the cells of a column that have no value."""
+        if missing.any():
+            first = int(missing.argmax())
+            cell = column.cells[first]
+            self.warnings.append(
+                f"{column} has no value in {count(int(missing.sum()), 'row')}, first in line "
+                f"{self.lines[first]}{f' ({shown(cell)})' if cell else ''}. {action}"
+            )
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun: 1 row, 2 rows."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def read_table(path: Path) -> LogTable:
+    """Read a log. Rows that do not fit its columns are skipped with a warning."""
+    lines = csvfile.lines(path, limits.LOG_BYTES)
+    top, lines = _peek(lines)
+    stamps: dict[int, str] = {}
+    if stamped := monitor.has_stamps(top):
+        top, lines = _peek(monitor.without_stamps(lines, stamps))
+    delimiter, rows = "\t", monitor.labelled_rows(top, lines)
+    if rows is None:
+        delimiter, rows = csvfile.split(lines, _is_value)
+    head = list(islice(rows, SAMPLED_LINES))
+    layout = _Layout(head)
+    table = LogTable(layout.columns(), array("q"), delimiter, layout.increment(), [])
+    clock = LogColumn(layout.width + 1, heading("monitor time"), is_clock=True)
+    skipped = array("q")
+    for line, cells in layout.data(chain(head, rows), skipped):
+        table.lines.append(line)
+        for column in table.columns:
+            cell = cells[column.position - 1]
+            column.cells.append(cell.removesuffix(column.suffix).rstrip() if column.suffix else cell)
+        if stamped:
+            clock.cells.append(stamps.pop(line, ""))
+    if stamped:
+        table.columns.append(clock)
+    if len(skipped) > max(3, _MOST_SKIPPED * len(table.lines)):
+        raise Problem(
+            f"this row and {len(skipped) - 1:,} more do not have the {layout.width} columns of the others. "
+            "Remove them. With decimal commas, put semicolons between the cells.",
+            skipped[0],
+        )
+    if skipped:
+        table.warnings.append(
+            f"skipped {count(len(skipped), 'line')} with other columns, first line {skipped[0]}."
+        )
+    return table
+
+
+def _peek(lines: Iterator[str]) -> tuple[list[str], Iterator[str]]:
+    top = list(islice(lines, SAMPLED_LINES))
+    return top, chain(top, lines)
+
+
+def _is_value(cell: str) -> bool:
+    return bool(readings(cell) or is_clock(cell) or cell.lower() in _SWITCH or _suffix(cell))
+
+
+def _suffix(cell: str) -> str:
+    """The unit in a cell such as `50%` or `23.5 °C`."""
+    found = _WITH_UNIT.fullmatch(cell[:100])
+    return found[2] if found and readings(found[1]) and " " not in found[1] else ""
+
+
+class _Layout:
+    """Where the values and the headings are, judged from the rows at the top of the file."""
+
+    def __init__(self, head: list[Row]) -> None:
+        kinds = [[_is_value(cell) for cell in row.cells] for row in head]
+        full = [index for index, row in enumerate(head) if not row.comment and sum(kinds[index]) >= 2]
+        if not full:
+            raise Problem(
+                "has no rows of numbers. Give columns of time, input and response, "
+                "or of frequency, gain and phase."
+            )
+        self._sample = [head[index].cells for index in full]
+        self._usual_width = Counter(map(len, self._sample)).most_common(1)[0][0]
+        tally = Counter(place for index in full for place, is_value in enumerate(kinds[index]) if is_value)
+        # A column of values may be mostly empty, as when a logger writes the input only when it changes.
+        texts = Counter(place for cells in self._sample for place, cell in enumerate(cells) if _is_text(cell))
+        self._places = sorted(place for place in tally if tally[place] > texts[place])
+        first = next((index for index in full if self._is_data(head[index].cells)), full[0])
+        self._first_line = head[first].line
+        self._header, self._units = self._find_header(head[:first])
+        if not self._header:  # A monitor may show some old lines before the board restarts and prints it.
+            early = (
+                row for row in head[first : first + 50] if self._is_header(row.cells) and not row.comment
+            )
+            if late := next((row for row in early if any(heading(c).is_axis for c in row.cells)), None):
+                self._header, self._first_line = late.cells, late.line
+        self._stray = [
+            row.line for row in head[:first] if not row.comment and self._is_mostly_values(row.cells)
+        ]
+        self._stray += [
+            head[index].line for index in full if first <= index and head[index].line < self._first_line
+        ]
+        self.width = max(len(self._header), self._usual_width)
+        self._places = [place for place in self._places if place < self.width]
+        self._refuse_short_header()
+
+    def _is_data(self, cells: list[str]) -> bool:
+        is_numbering = cells == ["", *map(str, range(len(cells) - 1))]  # the headings that pandas makes up
+        return not is_numbering and not any(_is_text(cells[p]) for p in self._places if p < len(cells))
+
+    def _is_mostly_values(self, cells: list[str]) -> bool:
+        return (
+            cells != self._header
+            and len(cells) == self._usual_width
+            and sum(map(_is_text, cells)) == 1
+            and not heading(cells[0]).words[1:]
+        )
+
+    def _is_header(self, cells: list[str]) -> bool:
+        named, filled = sum(map(_is_text, cells)), sum(map(bool, cells))
+        if named == 1:  # An oscilloscope may head its channels with their numbers.
+            return len(cells) == self._usual_width and heading(cells[0]).is_axis
+        return 2 * named > filled and 2 * len(cells) >= self._usual_width
+
+    def _find_header(self, above: list[Row]) -> tuple[list[str], list[str]]:
+        """The row of headings, and the row of units below it."""
+        rows = [row.cells for row in above if self._is_header(row.cells)]
+        if len(rows) >= 2 and len(rows[-2]) >= self._usual_width and _is_units(rows[-1]):
+            return rows[-2], rows[-1]
+        wide = [cells for cells in rows if len(cells) >= self._usual_width]
+        with_axis = [cells for cells in rows if any(heading(cell).is_axis for cell in cells)]
+        if rows and with_axis[-1:] == rows[-1:]:
+            return rows[-1], []
+        return next(reversed([cells for cells in wide if cells in with_axis] or wide), []), []
+
+    def _refuse_short_header(self) -> None:
+        """A header may lack one heading: that of the row numbers, as R writes it."""
+        if not self._header or len(self._header) > max(self._places, default=0):
+            return
+        numbers = [cells[0] for cells in self._sample[:3]]
+        if numbers not in (["0", "1", "2"], ["1", "2", "3"]) or heading(self._header[0]).words == ("index",):
+            raise Problem(
+                f"has {self._usual_width} cells, but there are {len(self._header)} headings. "
+                "Give each column a heading. With decimal commas, put semicolons between the cells.",
+                self._first_line,
+            )
+        self._header = ["", *self._header]
+
+    def columns(self) -> list[LogColumn]:
+        found = []
+        for place in self._places:
+            cells = [cells[place] for cells in self._sample if place < len(cells) and _is_value(cells[place])]
+            suffix = Counter(map(_suffix, cells)).most_common(1)[0][0]
+            clock = 2 * sum(map(is_clock, cells)) > len(cells)
+            text, unit = (row[place] if place < len(row) else "" for row in (self._header, self._units))
+            found.append(
+                LogColumn(
+                    place + 1, heading(text, unit.strip("()[]- ") or suffix), clock, "" if clock else suffix
+                )
+            )
+        return found
+
+    def increment(self) -> float | None:
+        """Rigol oscilloscopes number the rows, and give the sample time under the heading Increment."""
+        stated = dict(zip(self._header, self._units, strict=False)).get("Increment", "")
+        return float(readings(stated)["."]) if "." in readings(stated) else None
+
+    def data(self, rows: Iterator[Row], skipped: "array[int]") -> Iterator[tuple[int, list[str]]]:
+        """The line and the cells of each row of values. The lines of other rows go into `skipped`."""
+        skipped.extend(self._stray)
+        most = self._usual_width if self._units and self.increment() else self.width
+        for number, (line, cells, comment) in enumerate(rows):
+            if line < self._first_line or comment or cells in (self._header, self._units):
+                continue
+            if number > limits.LOG_ROWS:
+                raise Problem(f"has more than the limit of {limits.LOG_ROWS:,} rows. Thin them out.")
+            if len(cells) < 2 or len(cells) > most:
+                skipped.append(line)
+            else:
+                yield line, cells if len(cells) == self.width else cells + [""] * (self.width - len(cells))
+
+
+def _is_text(cell: str) -> bool:
+    return not _is_value(cell) and not _MISSING.fullmatch(cell)
+
+
+def _is_units(cells: list[str]) -> bool:
+    """Whether a row below the headings gives their units."""
+    return any(heading("", cell.strip("()[] ")).has_axis_unit or cell == "Sequence" for cell in cells)
