@@ -44,7 +44,7 @@ def c_files(realization: Realization, templates: Path | None = None) -> dict[str
         "response_error": realization.response_error,
         "stable": realization.design.analysis.stable,
         "clamped": any(var.name == "setpoint_code" for var in realization.proof.ranges),
-        "bumpless": bool(realization.plan.integrator or realization.plan.stages),
+        "bumpless": bool(realization.structure.integral or realization.structure.observer),
         "measurement": _port(interface.input, program.sensor, spec.measurement.unit),
         "output": _port(interface.output.ctype, program.actuator, spec.output.unit),
         "members": [_member(member) for member in program.members],

@@ -48,13 +48,12 @@ class Writer:
         lines += [] if any(isinstance(node, ir.Var) and node.stored for node in nodes) else ["(void)s;"]
         code = list(self._block(function.body))
         if function.then:
-            code.insert(
-                len(code) - isinstance(function.body[-1], ir.Return), f"{self._prefix}_{function.then}(s);"
-            )
+            returns = isinstance(ir.flattened(function.body)[-1], ir.Return)
+            code.insert(len(code) - returns, f"{self._prefix}_{function.then}(s);")
         return [*lines, "", *code] if lines and code and code[0] else lines + code
 
     def _block(self, body: Sequence[ir.Statement]) -> Iterator[str]:
-        for index, statement in enumerate(body):
+        for index, statement in enumerate(ir.flattened(body)):
             if not isinstance(statement, ir.Return) and statement.note:
                 yield from ["", f"/* {statement.note} */"][index == 0 :]
             if isinstance(statement, ir.Return):

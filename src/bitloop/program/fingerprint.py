@@ -41,7 +41,7 @@ class _Reduction:
 
     def _run(self, body: Sequence[ir.Statement], values: _Values, path: str) -> _Values | None:
         """The values after these statements, or None if they always return."""
-        for statement in body:
+        for statement in ir.flattened(body):
             if isinstance(statement, ir.Assign):
                 values[statement.target] = _tree(statement.value, values)
             elif isinstance(statement, ir.Return):

@@ -4,8 +4,9 @@ Integer operations are exact: the proof shows that each result fits its type. Fl
 nearest even, one at a time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal
 
 from bitloop.program.interface import CType, Number
@@ -173,7 +174,27 @@ class Return:
     value: Expr | None = None
 
 
-Statement = Assign | If | Return
+@dataclass(frozen=True)
+class Bound:
+    """The claim that a local lies from `low` to `high`."""
+
+    var: Var
+    low: Fraction
+    high: Fraction
+
+
+@dataclass(frozen=True)
+class Block:
+    """Statements that are proven alone. Of its locals, later blocks may read only the `outputs`."""
+
+    title: str
+    body: tuple["Statement", ...]
+    outputs: tuple[Bound, ...] = ()
+    linear_model: tuple[Assign, ...] | None = None
+    """What stands for the body in the linear analysis, if that is not linear where no condition holds."""
+
+
+Statement = Assign | If | Return | Block
 Node = Expr | Condition | Statement
 
 
@@ -182,6 +203,7 @@ class Function:
     name: str
     arguments: tuple[Var, ...]
     body: tuple[Statement, ...]
+    """Blocks, and conditions around blocks."""
     then: str = ""
     """A function without arguments that runs at the end of the body, just before its last `Return`."""
 
@@ -193,13 +215,18 @@ def walk(*nodes: Node) -> Iterator[Node]:
         yield from walk(*_children(node))
 
 
+def flattened(body: Iterable[Statement]) -> list[Assign | If | Return]:
+    """The statements, with those of each block in its place."""
+    return [one for s in body for one in (flattened(s.body) if isinstance(s, Block) else [s])]
+
+
 def operands(node: Expr | Condition) -> list[Expr]:
     """The values that an operation or a condition works on."""
     return [child for child in _children(node) if isinstance(child, Expr)]
 
 
 def _children(node: Node) -> Iterator[Node]:
-    for member in vars(node).values():
+    for member in [node.body] if isinstance(node, Block) else vars(node).values():
         for child in member if isinstance(member, tuple) else (member,):
             if isinstance(child, Node):
                 yield child

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from bitloop.program.converter import Converter
 from bitloop.program.interface import Interface, Number, Setting
-from bitloop.program.ir import Function, Return, Statement, Var
+from bitloop.program.ir import Function, Return, Statement, Var, flattened
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,9 @@ class Program:
     def body(self, name: str) -> tuple[Statement, ...]:
         """The statements of a function, with those of the function that it calls at its end."""
         function = self.functions[name]
-        if not function.then:
-            return function.body
-        end = len(function.body) - isinstance(function.body[-1], Return)
-        return *function.body[:end], *self.functions[function.then].body, *function.body[end:]
+        body = flattened(function.body)
+        end = len(body) - any(isinstance(last, Return) for last in body[-1:])
+        return *body[:end], *(self.body(function.then) if function.then else ()), *body[end:]
 
     @property
     def hash(self) -> int:

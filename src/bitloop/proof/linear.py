@@ -4,6 +4,7 @@ from fractions import Fraction
 
 from bitloop.lti import StateSpace, TransferFunction, as_transfer_function
 from bitloop.program import ir
+from bitloop.program.interface import Port
 from bitloop.program.program import Program
 from bitloop.proof.affine import Affine
 
@@ -27,13 +28,10 @@ def linearize(program: Program, sample_time: Fraction) -> tuple[TransferFunction
     for _ in rows:
         driven |= {name for name, row in rows.items() if driven & set(row.terms)}
     states = [name for name in rows if name in driven]
-    ratio = (
-        Fraction(program.actuator.step) / Fraction(program.sensor.step)
-        if program.sensor.coded
-        else Fraction(1)
-    )
+    interface = program.interface
 
-    def path(source: str, gain: Fraction) -> TransferFunction:
+    def path(port: Port, sign: int) -> TransferFunction:
+        source, gain = port.name, sign * Fraction(interface.output.scale) / Fraction(port.scale)
         if not states:
             return TransferFunction([output[source] * gain], [1], sample_time)
         a = [[rows[row][column] for column in states] for row in states]
@@ -41,14 +39,21 @@ def linearize(program: Program, sample_time: Fraction) -> tuple[TransferFunction
         c = [[output[column] for column in states]]
         return as_transfer_function(StateSpace(a, b, c, [[output[source] * gain]], sample_time))
 
-    return path("measurement", -ratio), path("setpoint", ratio)
+    return path(interface.measurements[0], -1), path(interface.setpoint, 1)
 
 
 def _run(body: tuple[ir.Statement, ...], values: dict[ir.Var, Affine]) -> Affine | None:
     for statement in body:
         if isinstance(statement, ir.Assign):
             values[statement.target] = _value(statement.value, values)
+        elif isinstance(statement, ir.Block):
+            model = statement.body if statement.linear_model is None else statement.linear_model
+            if (result := _run(model, values)) is not None:
+                return result
         elif isinstance(statement, ir.If):
+            assert not any(isinstance(inner, ir.Block) for inner in statement.then), (
+                "each block runs every step"
+            )
             _run(statement.otherwise, values)
         elif statement.value:
             return _value(statement.value, values)

@@ -113,6 +113,8 @@ class Explorer:
         elif isinstance(statement, ir.Return):
             result = self._value(statement.value, path, "the result") if statement.value else None
             yield replace(path, returned=True, result=result)
+        elif isinstance(statement, ir.Block):
+            raise Unproven(f"{self.function} has a block within a block")
         else:
             holds, fails = self._branches(statement.condition, path)
             branches = (*((one, statement.then) for one in holds), (fails, statement.otherwise))

@@ -1,20 +1,20 @@
 """The search for the cheapest realization that is proven safe and is faithful."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from bitloop.errors import DesignError
 from bitloop.lti import TransferFunction
-from bitloop.program.interface import CType, Port
+from bitloop.program.interface import CType, Interface, Port
 from bitloop.program.program import Program
 from bitloop.proof.bounds import Proof, prove
 from bitloop.proof.linear import linearize
 from bitloop.realize.arithmetic import Arithmetic
 from bitloop.realize.assemble import assemble
+from bitloop.realize.chain import chain
+from bitloop.realize.controller.structure import Structure, linear_structure, pid_structure
 from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
-from bitloop.realize.plan import Plan, plan_linear, plan_pid
 from bitloop.realize.scaling import ports
 from bitloop.realize.trial import Trial
 from bitloop.simulate.fidelity import LimitCycle, tolerance
@@ -38,7 +38,7 @@ class Realization:
     """A design in one format."""
 
     design: Design
-    plan: Plan
+    structure: Structure
     program: Program
     proof: Proof
     controller: TransferFunction
@@ -77,16 +77,16 @@ class Realizer:
         self._found: dict[str, Realization] = {}
 
     @cached_property
-    def plan(self) -> Plan:
+    def structure(self) -> Structure:
         design, law = self.design, self.design.law
         if isinstance(law, PidLaw):
-            return plan_pid(law, integral_limit(design.spec, law))
+            return pid_structure(law, integral_limit(design.spec, law))
         if len(design.controller.den) > MAX_ORDER + 1:
             raise DesignError(
                 f"{design.spec.label}: controller: its order is {len(design.controller.den) - 1}, and the "
                 f"limit is {MAX_ORDER}. Sample more slowly, so that the delay is fewer samples, or use a PID."
             )
-        return plan_linear(law, anti_windup(design, law))
+        return linear_structure(anti_windup(design, law))
 
     @cached_property
     def standard_scenarios(self) -> tuple[Scenario, ...]:
@@ -120,7 +120,7 @@ class Realizer:
     def _search(self, format: str) -> Realization:
         if format in self._found:
             return self._found[format]
-        spec, plan = self.design.spec, self.plan
+        spec = self.design.spec
         try:
             inputs, actuator = ports(spec, format)
         except DesignError as error:
@@ -129,9 +129,11 @@ class Realizer:
         trial = Trial(self.design, self.standard_scenarios, inputs, actuator)
         tried: list[Realization] = []
         reasons: list[str] = []
-        for label, arithmetic in _arithmetics(plan, sensor, actuator):
+        interface = Interface(spec.name, format, inputs, actuator, split=spec.split_step)
+        for arithmetic in _arithmetics(self.structure, sensor):
+            label = arithmetic.description
             try:
-                candidate = replace(self._build(format, label, arithmetic), passed_over=tuple(reasons))
+                candidate = replace(self._build(interface, arithmetic), passed_over=tuple(reasons))
             except DesignError as error:
                 reasons.append(f"{label}: {error}")
                 continue
@@ -160,9 +162,9 @@ class Realizer:
         enough = max(least, min(1.5 * least, tried[0].tolerance))
         return self._found.setdefault(format, next(c for c in tried if (c.deviation or 0) <= enough))
 
-    def _build(self, format: str, label: str, arithmetic: Arithmetic) -> Realization:
+    def _build(self, interface: Interface, arithmetic: Arithmetic) -> Realization:
         design = self.design
-        program = assemble(design.spec.name, format, self.plan, arithmetic, design.spec.split_step)
+        program = assemble(interface, chain(interface, self.structure, arithmetic))
         controller, setpoint_path = linearize(program, design.sample_time)
         error = max(
             _response_error(controller, design.controller, design),
@@ -173,7 +175,14 @@ class Realizer:
         if len(controller.den) > 1 and _integrates(design.controller) and not _integrates(controller):
             raise DesignError("the integrator leaves z = 1")
         return Realization(
-            design, self.plan, program, prove(program), controller, setpoint_path, label, error
+            design,
+            self.structure,
+            program,
+            prove(program),
+            controller,
+            setpoint_path,
+            arithmetic.description,
+            error,
         )
 
     def _cause(self, best: Realization) -> str:
@@ -200,18 +209,13 @@ class Realizer:
         return f"{' or '.join(working)} would be faithful. " if working else ""
 
 
-def _arithmetics(plan: Plan, sensor: Port, actuator: Port) -> Iterator[tuple[str, Arithmetic]]:
+def _arithmetics(structure: Structure, sensor: Port) -> list[Arithmetic]:
     """From the cheapest to the most exact."""
     if sensor.ctype.is_float:
-        yield "plain sums", Floating(sensor, actuator, careful=False)
-        yield "compensated sums", Floating(sensor, actuator, careful=True)
-        return
-    widths = [(CType.I32, 11), (CType.I32, 14)] if sensor.span < 2**16 and not plan.delicate else []
-    for word, precision in (*widths, (CType.I64, 20), (CType.I64, 30)):
-        yield (
-            f"{word.bits}-bit sums, coefficients good to {precision} bits",
-            Fixed(sensor, actuator, word, precision),
-        )
+        return [Floating(sensor.ctype, compensated) for compensated in (False, True)]
+    narrow = sensor.span < 2**16 and not structure.needs_wide_operands
+    widths = [(CType.I32, 11), (CType.I32, 14)] * narrow + [(CType.I64, 20), (CType.I64, 30)]
+    return [Fixed(*width) for width in widths]
 
 
 def _integrates(controller: TransferFunction) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 from bitloop.lti.polynomial import pad
 from bitloop.proof.affine import Affine
 from bitloop.realize.choose import Realization
-from bitloop.realize.holders import AT_A_LIMIT
+from bitloop.realize.controller.observer import ANTI_WINDUP
 from bitloop.synthesis import Design
 
 
@@ -32,30 +32,30 @@ def difference_equation(design: Design) -> list[str]:
 
 def structure(realization: Realization) -> list[str]:
     """What was chosen, and why."""
-    plan, found = realization.plan, []
-    if plan.integrator and plan.integrator.gain == Affine():
+    plan, found = realization.structure, []
+    if plan.integral and plan.integral.gain == Affine():
         found.append(
             "There is no integral action, so what tune and resume add to avoid a bump stays in the output "
             "as an offset, until init."
         )
-    elif plan.integrator:
+    elif plan.integral:
         found.append("The integrator is split off, so its pole is exactly 1.")
-    if plan.primed:
+    if plan.derivative:
         found.append(
             "The derivative is the gap between its input and a copy that follows it, so it is zero at rest "
             "and on the first step."
         )
     elif plan.sections:
-        order = sum(1 if section.drag is None else 2 for section in plan.sections)
+        order = sum(1 if section.damping is None else 2 for section in plan.sections)
         poles = (
             "The stable pole is a low-pass section"
             if order == 1
             else f"The {order} stable poles are a ladder of low-pass sections"
         )
         found.append(f"{poles} of unit gain in delta form, so rounding cannot move the gain at rest.")
-    if plan.stages:
+    if plan.observer:
         found.append(
-            f"An observer form of order {len(plan.stages)} holds the poles that could wind up; "
+            f"An observer form of order {len(plan.observer)} holds the poles that could wind up; "
             "any integrator is last, at exactly 1."
         )
     carried = [
@@ -71,9 +71,9 @@ def structure(realization: Realization) -> list[str]:
 
 
 def at_a_limit(realization: Realization) -> str:
-    plan = realization.plan
-    if plan.stages or (plan.integrator and plan.integrator.gain != Affine()):
-        return AT_A_LIMIT[plan.integrator.rule if plan.integrator else "tracking"]
+    plan = realization.structure
+    if plan.observer or (plan.integral and plan.integral.gain != Affine()):
+        return plan.integral.rule.value if plan.integral else ANTI_WINDUP
     return "At a limit the output is clamped; this controller has nothing that could wind up."
 
 

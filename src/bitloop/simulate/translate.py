@@ -38,10 +38,7 @@ def define(arguments: Sequence[str], body: Sequence[str], **known: object) -> Ca
 
 def statements(program: Program, function: str) -> list[str]:
     """The body, which leaves any result in `result`."""
-    called = program.functions[function]
-    lines = _block(called.body)
-    if called.then:
-        lines += _block(program.functions[called.then].body)
+    lines = _block(program.body(function))
     if "break" in (line.strip() for line in lines):
         return ["while True:", *indent([*lines, "break"])]
     return lines
@@ -49,7 +46,7 @@ def statements(program: Program, function: str) -> list[str]:
 
 def _block(body: Sequence[ir.Statement], nested: bool = False) -> list[str]:
     lines: list[str] = []
-    for statement in body:
+    for statement in ir.flattened(body):
         if isinstance(statement, ir.Assign):
             value = _value(statement.value, lines)
             lines.append(f"{name(statement.target)} = {value}")

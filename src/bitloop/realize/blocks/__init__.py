@@ -1,0 +1,1 @@
+"""The blocks around a controller, one to a module."""

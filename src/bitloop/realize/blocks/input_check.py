@@ -1,0 +1,94 @@
+"""The first block: it bounds each argument of `step`, and rejects a sample that cannot be used."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from bitloop.program import ir
+from bitloop.program.interface import CType, Port
+from bitloop.realize.arithmetic import cast
+from bitloop.realize.block import Block
+from bitloop.realize.blocks.output import Hold
+from bitloop.realize.builder import Builder
+from bitloop.realize.scaling import exponent
+from bitloop.realize.signals import Signal
+
+_FLOAT_REACH = 10
+"""A float input is clamped at 2^10 times its range, which keeps every state finite."""
+
+
+def argument(port: Port) -> ir.Var:
+    return ir.Var(port.name, port.ctype)
+
+
+class IntegerInputs(Block):
+    title = "input check"
+
+    def __init__(self, code: Builder, ports: Sequence[Port]) -> None:
+        super().__init__(code)
+        self.signals: dict[Port, Signal] = {}
+        self._clamped: list[Port] = []
+        for port in ports:
+            value, (low, high) = cast(argument(port), CType.I32), port.ctype.limits
+            # A converter that leaves half of the type unused frees bits for the coefficients.
+            if port.counted and 2 * (port.span + 1) <= high - low + 1:
+                value, (low, high) = code.local(f"{port.name}_code", CType.I32), map(int, port.limits)
+                self._clamped.append(port)
+            self.signals[port] = Signal.between(value, Fraction(low), Fraction(high))
+        self.outputs = tuple(self.signals[port] for port in self._clamped)
+
+    def step(self) -> None:
+        note = "A code that the converter cannot give counts as its nearest end."
+        for port in self._clamped:
+            low, high = (ir.Const(end, CType.I32) for end in port.limits)
+            self.code.assign(
+                self.signals[port].var, ir.Clamp(cast(argument(port), CType.I32), low, high), note
+            )
+            note = ""
+
+
+class FloatInputs(Block):
+    """One test of a float's bits finds NaN, infinity and huge values together."""
+
+    title = "input check"
+
+    def __init__(self, code: Builder, hold: Hold) -> None:
+        super().__init__(code)
+        self._hold = hold
+        self._checks: list[tuple[Signal, ir.Expr, tuple[ir.Var, ...]]] = []
+        self._manual = argument(hold.port)
+
+    def check(self, port: Port) -> Signal:
+        """The argument, bounded."""
+        return self._checked(f"{port.name}_value", port, argument(port), (argument(port),))
+
+    def check_difference(self, name: str, setpoint: Port, measurement: Port) -> Signal:
+        """Their difference, bounded. It costs one test in place of two."""
+        sources = argument(setpoint), argument(measurement)
+        return self._checked(name, measurement, ir.Op("-", *sources), sources)
+
+    def _checked(self, name: str, port: Port, value: ir.Expr, sources: tuple[ir.Var, ...]) -> Signal:
+        signal = Signal(
+            self.code.local(name, port.ctype), Fraction(2) ** (exponent(port.peak) + _FLOAT_REACH)
+        )
+        self._checks.append((signal, value, sources))
+        self.outputs += (signal,)
+        return signal
+
+    def step(self) -> None:
+        self._check(self._hold.reject_step())
+
+    def output(self) -> None:
+        self._check(self._hold.reject_output())
+
+    def resume(self) -> None:
+        self.code.add(ir.If(ir.NotFinite((self._manual,)), self._hold.reject_call()))
+        self._check(self._hold.reject_call())
+
+    def _check(self, rejection: tuple[ir.Statement, ...]) -> None:
+        code = self.code
+        for signal, value, sources in self._checks:
+            low, high = (code.arithmetic.constant(end, 0, value.ctype) for end in signal.range)
+            code.assign(signal.var, value)
+            with code.when(ir.Outside(signal.var, low, high), "Not a number, or far beyond the range."):
+                code.add(ir.If(ir.NotFinite(sources), rejection))
+                code.assign(signal.var, ir.CopySign(high, signal.var))

@@ -1,0 +1,113 @@
+"""One integrator and its anti-windup. docs/fixed-point.md derives its bounds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from bitloop.program import ir
+from bitloop.program.interface import CType, Port
+from bitloop.realize.builder import Builder
+from bitloop.realize.controller.gains import Gains
+from bitloop.realize.controller.saturation import Demand
+from bitloop.realize.controller.slow_part import SlowPart, finest_error
+from bitloop.realize.controller.structure import IntegralAction, Rule
+from bitloop.realize.signals import MARGIN, Signal, Term, Tunable, peak_of
+
+
+class Integrator(SlowPart):
+    """The integral has the scale of the demand. It holds the bias too, which then costs nothing."""
+
+    def __init__(
+        self,
+        code: Builder,
+        action: IntegralAction,
+        gains: Gains,
+        terms: Sequence[Term],
+        error: Signal,
+        sensor: Port,
+        port: Port,
+    ) -> None:
+        arithmetic = code.arithmetic
+        self._action, self._gain = action, gains.term("k_integral", action.gain, error, "the integral")
+        self._rest = bias = gains.initial(gains.bias)
+        # At rest the integral is the output less the terms that do not vanish with the error.
+        self._working_range = port.peak + gains.peak(gains.on_setpoint) * sensor.peak
+        self._finest_error = finest_error(sensor)
+        # Within the limits the integral is the output less the terms, and saturation makes it no larger.
+        increment = peak_of([self._gain])
+        peak = max(port.peak + peak_of(terms), gains.peak(gains.bias)) + increment + 4 * arithmetic.half(0)
+        bound = action.bound / abs(Fraction(port.scale))
+        reach = abs(bias) + bound
+        if action.tracking_gain:  # where tracking balances the increment, the integral stops by itself
+            reach = min(reach, (peak + increment / action.tracking_gain) * MARGIN)
+        self._ends = max(bias - bound, -reach), min(bias + bound, reach)
+        peak = max(peak, reach) * MARGIN**2
+        # The accumulator also holds the excess that is tracked, and the change that `tune` makes.
+        tunable = [term for term in terms if isinstance(term.gain, Tunable)]
+        room = (2 * peak if action.tracking_gain else 0) + (
+            2 * peak_of(tunable) + port.peak if tunable else 0
+        )
+        super().__init__(code, Demand(code, port, terms, peak + increment + room), None)
+        note = "the integral term" + (
+            "" if arithmetic.is_float else ", with the output's offset and half a code"
+        )
+        self.integral = code.register(
+            "integral", arithmetic.accumulator, peak, self.demand.fraction_bits, port, note
+        )
+
+    def add(self, terms: ir.Expr) -> ir.Expr:
+        return ir.Op("+", terms, self.integral.var)
+
+    def advance(self, terms: ir.Var, error: Signal) -> None:
+        code, stored, gain, rule = self._code, self.integral.var, self._gain.gain, self._action.rule
+        least = gain.least if isinstance(gain, Tunable) else abs(gain)
+        if not least:  # it only holds the offset that `tune` and `resume` leave
+            super().advance(terms, error)
+            return
+        demand = code.let("demand", self.add(terms))
+        least *= self._finest_error / self._working_range
+        increment = code.let(
+            "increment", code.increment(self.integral, [replace(self._gain, signal=error)], least)
+        )
+        integral = code.let("integral", ir.Op("+", stored, increment))
+
+        def anti_windup(limit: ir.Const, upper: bool) -> None:
+            value: ir.Expr = ir.Op("+", ir.Op("-", limit, terms), increment)  # puts the demand on the limit
+            if rule is Rule.CONDITIONAL:
+                if stored.ctype is CType.I64:  # where a sign is cheaper than a comparison
+                    with code.when(ir.Compare(">=" if upper else "<", increment, code.zero(CType.I64))):
+                        code.assign(integral, stored)
+                else:
+                    code.assign(integral, ir.Op("min" if upper else "max", integral, stored))
+                value = ir.Op("max" if upper else "min", value, integral)
+            elif rule is Rule.NONE:
+                value = self._bounded(integral)
+            elif rule is Rule.BACK_CALCULATION:
+                tracking = self._tracking(ir.Op("-", limit, demand))
+                value = self._bounded(code.sum(tracking, self.demand.fraction_bits, integral))
+            code.assign(integral, value)
+
+        self.demand.saturate(demand, anti_windup, rule.value)
+        code.assign(stored, integral)
+
+    def reset(self, wanted: ir.Expr | None) -> None:
+        self._code.assign(self.integral.var, wanted or self.demand.level(self._rest))
+
+    def _bounded(self, value: ir.Expr) -> ir.Expr:
+        return ir.Clamp(value, *map(self.demand.level, self._ends))
+
+    def _tracking(self, excess: ir.Expr) -> list[Term]:
+        """A share of the excess. With a 32-bit accumulator an operand is too short for it, so it has two
+        parts."""
+        arithmetic, code = self._arithmetic, self._code
+        bits, share = self.demand.fraction_bits, self._action.tracking_gain
+        peak, note = self.demand.peak + self.demand.port.peak, f"{float(share):.9g}"
+        whole = code.let("cut", excess)
+        upper = code.narrow("excess", Signal(whole, peak, bits, operand=False))
+        terms = [Term("k_track", share, upper, note)]
+        if whole.ctype is CType.I32 and upper.fraction_bits < bits:
+            lower = code.let("excess_rest", ir.Op("-", whole, arithmetic.rescale(upper, bits, CType.I32)))
+            terms.append(
+                Term("k_track_rest", share, Signal(lower, arithmetic.half(upper.fraction_bits), bits), note)
+            )
+        return terms

@@ -1,0 +1,122 @@
+"""Slow, marginal and unstable poles in observer form, with the excess of saturation fed back to them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from bitloop.program import ir
+from bitloop.program.interface import Port
+from bitloop.realize.builder import Builder
+from bitloop.realize.controller.gains import Gains
+from bitloop.realize.controller.saturation import Demand
+from bitloop.realize.controller.slow_part import SlowPart, finest_error
+from bitloop.realize.controller.structure import ObserverState
+from bitloop.realize.signals import MARGIN, Register, Signal, Term, peak_of
+
+ANTI_WINDUP = "At a limit what is cut from the demand steers the state, so that it cannot wind up."
+
+_ROOM = 4
+"""A state is clamped at this multiple of its largest response to a sinusoid within range.
+
+Such states have no box that their update keeps by itself, so the clamp is what bounds them.
+"""
+
+
+class Observer(SlowPart):
+    def __init__(
+        self,
+        code: Builder,
+        states: Sequence[ObserverState],
+        gains: Gains,
+        terms: Sequence[Term],
+        error: Signal,
+        sensor: Port,
+        port: Port,
+    ) -> None:
+        arithmetic, bias = code.arithmetic, gains.initial(gains.bias)
+        self._states, self._ratio, self._finest_error = states, gains.ratio, finest_error(sensor)
+        effort = max(abs(Fraction(end) - port.zero) for end in port.limits)
+        peaks = [
+            _ROOM * (s.error_gain * abs(gains.ratio) * sensor.span + s.output_gain * effort) for s in states
+        ]
+        # After `resume` the first state is the output less the terms.
+        if arithmetic.is_float:
+            peaks[0] = max(peaks[0], _ROOM * (effort + sum(term.gain_peak for term in terms) * sensor.span))
+        else:
+            peaks[0] = max(peaks[0], (effort + peak_of(terms) + 1) * MARGIN**2)
+        self._excess_peak = peak_of(terms) + peaks[0] + effort + 2
+        super().__init__(code, Demand(code, port, terms, peaks[0] + port.peak + abs(bias)), bias)
+        self._registers: list[Register] = []
+        blank = ir.Var("", arithmetic.accumulator)
+        first, excess = (Signal(blank, p, arithmetic.operand_bits(p)) for p in (peaks[0], self._excess_peak))
+        for index in reversed(range(len(states))):
+            update = self._terms(index, error, first, self._registers[0] if self._registers else None)
+            update += self._tracking(index, excess)
+            resumed = self._resumed(index, first)
+            peak = max(peaks[index] + peak_of(update), peak_of(resumed)) * MARGIN
+            bits = arithmetic.sum_bits(peak, update + resumed, arithmetic.operand_bits(peaks[index]))
+            note = "added to the output" if index == 0 else f"added to w{index} at the next step"
+            register = code.register(f"w{index + 1}", arithmetic.accumulator, peaks[index], bits, port, note)
+            self._registers.insert(0, register)
+
+    def add(self, terms: ir.Expr) -> ir.Expr:
+        first = Term("", Fraction(1), self._registers[0].signal)
+        return self._code.sum([first], self.demand.fraction_bits, terms)
+
+    def advance(self, terms: ir.Var, error: Signal) -> None:
+        code, registers = self._code, self._registers
+        wanted = code.let("wanted", self.add(terms))
+        demand = code.let("demand", wanted)
+        self.demand.saturate(demand)
+        whole_excess = code.let("cut", ir.Op("-", demand, wanted), ANTI_WINDUP)
+        excess = code.narrow(
+            "excess", Signal(whole_excess, self._excess_peak, self.demand.fraction_bits, operand=False)
+        )
+        whole = replace(registers[0].signal, expr=code.let("w1", registers[0].var))
+        short = code.narrow("w1_short", whole)
+        for index, (state, register) in enumerate(zip(self._states, registers, strict=True)):
+            following = registers[index + 1] if index + 1 < len(registers) else None
+            update = self._terms(index, error, whole if abs(state.feedback) == 1 else short, following)
+            total = None
+            if state.node:
+                least = abs(state.drive * self._ratio) * self._finest_error / register.peak
+                total, update = code.accumulate(register, update, least), []
+            total = code.sum(update + self._tracking(index, excess), register.fraction_bits, total)
+            code.assign(register.var, code.clamp(code.let(f"w{index + 1}_next", total), register))
+
+    def reset(self, wanted: ir.Expr | None) -> None:
+        arithmetic, code, head, bits = (
+            self._arithmetic,
+            self._code,
+            self._registers[0],
+            self.demand.fraction_bits,
+        )
+        if wanted is None:
+            code.clear(*(register.var for register in self._registers))
+            return
+        ends = (arithmetic.constant(side * head.peak / MARGIN, bits, wanted.ctype) for side in (-1, 1))
+        bounded = Signal(ir.Clamp(wanted, *ends), head.peak, bits, operand=False)
+        code.assign(head.var, arithmetic.rescale(bounded, head.fraction_bits, wanted.ctype))
+        first = code.narrow("w1", head.signal)
+        for index, register in enumerate(self._registers[1:], 1):
+            total = code.sum(self._resumed(index, first), register.fraction_bits)
+            code.assign(register.var, code.clamp(total, register))
+
+    def _resumed(self, index: int, first: Signal) -> list[Term]:
+        """The value of a later state that keeps those before it at rest."""
+        share = Fraction(1)
+        for state in self._states[:index]:
+            share = (1 - state.node) * share - state.feedback
+        return [Term(f"w{index + 1}_share", share, first, f"{float(share):.9g}")] if share and index else []
+
+    def _terms(self, index: int, error: Signal, first: Signal, following: Register | None) -> list[Term]:
+        state, name = self._states[index], f"w{index + 1}"
+        terms = [
+            Term(f"{name}_drive", state.drive * self._ratio, error, f"{float(state.drive):.9g}"),
+            Term(f"{name}_feedback", state.feedback, first, f"{float(state.feedback):.9g}"),
+        ]
+        return ([Term("", Fraction(1), following.signal)] if following else []) + [t for t in terms if t.gain]
+
+    def _tracking(self, index: int, excess: Signal) -> list[Term]:
+        track = self._states[index].track
+        return [Term(f"w{index + 1}_track", track, excess, f"{float(track):.9g}")] if track else []

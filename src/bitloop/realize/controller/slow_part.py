@@ -1,0 +1,42 @@
+"""The part of a controller that can wind up. It is added to the terms, and saturates their sum."""
+
+from fractions import Fraction
+
+from bitloop.program import ir
+from bitloop.program.interface import Port
+from bitloop.realize.builder import Builder
+from bitloop.realize.controller.saturation import Demand
+from bitloop.realize.signals import Signal
+
+
+class SlowPart:
+    """As it stands, for a controller with nothing that can wind up. `Integrator` and `Observer` extend it."""
+
+    def __init__(self, code: Builder, demand: Demand, bias: Fraction | None) -> None:
+        """`bias` is the demand at physical rest, or None if the slow part holds that itself."""
+        self._code, self._arithmetic, self.demand, self._bias = code, code.arithmetic, demand, bias
+
+    def start(self) -> ir.Expr | None:
+        """The constant that the sum of the terms begins with."""
+        if self._bias is None:
+            return None
+        constant = self.demand.level(self._bias, "bias", "the output's offset, and half a unit for rounding")
+        return constant if constant.value else None
+
+    def add(self, terms: ir.Expr) -> ir.Expr:
+        """The demand, from the sum of the terms."""
+        return terms
+
+    def advance(self, terms: ir.Var, error: Signal) -> None:
+        """Update the state, and set the local `demand` within its limits."""
+        self.demand.saturate(self._code.let("demand", self.add(terms)))
+
+    def reset(self, wanted: ir.Expr | None) -> None:
+        """Come to rest, or set the state to add `wanted` to the demand."""
+
+
+def finest_error(sensor: Port) -> Fraction:
+    """The least error that must move a float: 2^-16 of the span, and so little that a count integrates to
+    2%."""
+    step = abs(Fraction(sensor.converter.step) / Fraction(sensor.scale)) / 64
+    return min(sensor.span / 2**16, step or sensor.span)
