@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
+
+from bitloop.lti.precision import to_float
 
 
 @dataclass(frozen=True)
@@ -13,6 +16,10 @@ class Affine:
     @staticmethod
     def unknown(name: str) -> "Affine":
         return Affine(terms={name: Fraction(1)})
+
+    @cached_property
+    def rough_terms(self) -> dict[str, float]:
+        return {name: to_float(weight) for name, weight in self.terms.items()}
 
     def __getitem__(self, name: str) -> Fraction:
         return self.terms.get(name, Fraction(0))

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from bitloop.errors import DesignError
+from bitloop.lti.precision import to_float
 from bitloop.program import ir
 from bitloop.program.interface import CType
 from bitloop.proof.affine import Affine
@@ -61,12 +62,14 @@ class Explorer:
     function: str
     unknowns: dict[str, Interval] = field(default_factory=dict)
     ranges: dict[ir.Var, Interval] = field(default_factory=dict)
+    _rough_unknowns: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def unknown(self, low: Fraction, high: Fraction, name: str = "") -> Known:
         if low == high and not name:
             return Known(Affine(low), low, high)
         name = name or f"#{len(self.unknowns)}"
         self.unknowns[name] = low, high
+        self._rough_unknowns[name] = to_float(low), to_float(high)
         return Known(Affine.unknown(name), low, high)
 
     def anything(self, ctype: CType) -> Known:
@@ -88,10 +91,29 @@ class Explorer:
         for fact in path.facts[value.heeded :]:
             shared = [name for name in value.form.terms if name in fact.form.terms]
             for ratio in {value.form[name] / fact.form[name] for name in shared}:
+                if not self._may_tighten(value.form, (low, high), fact, ratio):
+                    continue
                 least, most = self.span(value.form - fact.form * ratio)
                 ends = sorted((ratio * fact.low, ratio * fact.high))
                 low, high = max(low, least + ends[0]), min(high, most + ends[1])
         return Known(value.form, low, high, len(path.facts))
+
+    def _may_tighten(self, form: Affine, interval: Interval, fact: Known, ratio: Fraction) -> bool:
+        """The bound of `known` in floats. Most facts tighten nothing, and exact numbers can be very long.
+
+        Skipping a fact can only widen an interval, so rounding here cannot make a proof unsound.
+        """
+        own, other, factor = form.rough_terms, fact.form.rough_terms, to_float(ratio)
+        constant = to_float(form.constant) - factor * to_float(fact.form.constant)
+        least, most = sorted(constant + factor * to_float(end) for end in (fact.low, fact.high))
+        size = abs(least) + abs(most) + abs(constant) + abs(to_float(form.constant))
+        for name in {**own, **other}:
+            a, b, (low, high) = own.get(name, 0.0), factor * other.get(name, 0.0), self._rough_unknowns[name]
+            ends = (a - b) * low, (a - b) * high
+            least, most = least + min(ends), most + max(ends)
+            size += (abs(a) + abs(b) + 1e-290) * (abs(low) + abs(high) + 1e-9)
+        slack = 1e-12 * size
+        return not (least + slack < to_float(interval[0]) and most - slack > to_float(interval[1]))
 
     def run(self, body: tuple[ir.Statement, ...], path: Path) -> list[Path]:
         paths = [path]
