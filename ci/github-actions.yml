@@ -15,12 +15,20 @@ env:
 
 jobs:
   bitloop:
-    runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        # Keep the systems that your team uses. One is enough to check the C.
+        os: [ubuntu-latest, windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    defaults:
+      run:
+        shell: bash
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           submodules: true
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - name: Install bitloop
@@ -31,8 +39,8 @@ jobs:
       - name: Verify the designs
         if: ${{ !cancelled() }}
         run: bitloop verify $SPECS --junit reports/verify.xml
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
         with:
-          name: bitloop-junit
+          name: bitloop-junit-${{ matrix.os }}
           path: reports/

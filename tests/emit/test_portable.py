@@ -63,6 +63,9 @@ def test_the_corners_of_the_generator_verify(corner):
 
 def misra_rules(sources):
     command = "--addon=misra --enable=style --std=c99 --platform=unix32 -q --template={id}"
+    # cppcheck checks the file once for each macro in an #if. These choose only a pragma or an #error.
+    pragmas = "_MSC_VER __clang__ __CC_ARM __XC16__ __SDCC __TI_COMPILER_VERSION__ __TI_STRICT_FP_MODE__"
+    command += "".join(f" -U{macro}" for macro in f"{pragmas} FLT_EVAL_METHOD __FMA__ __riscv_flen".split())
     done = run(need("cppcheck", "cppcheck"), *command.split(), *sources, cwd=sources[0].parent)
     assert done.returncode == 0
     return set(re.findall(r"misra-c2012-(\S+)", done.stderr))

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import shlex
 import sys
 import tempfile
@@ -31,6 +32,7 @@ _TRIM = (
     "-fdata-sections",
     "-Wl,-dead_strip" if sys.platform == "darwin" else "-Wl,--gc-sections",
 )
+_DEFINE_IT = "Give --adapter for the file that defines it, or define it in the adapter."
 
 # On x86-64 a compiler fuses multiply-adds only if a flag asks for it. Do the same on ARM64, where it is the
 # default, so that a baseline holds on both.
@@ -50,6 +52,23 @@ def require_files(files: Sequence[Path]) -> None:
             raise SpecError(f'{path}: is a header. Leave it out, or name its folder in --cflags "-I DIR".')
 
 
+def _build(compiler: Compiler, sources: Sequence[Path], header: Path, library: Path) -> None:
+    compiler = replace(compiler, flags=(*_DEFAULT_FLAGS, *compiler.flags))
+    folders = [f"-I{folder}" for folder in dict.fromkeys(path.parent for path in sources)]
+    arguments: list[str | Path] = [*_TRIM, "-include", header, *folders, *sources]
+    failure, time_limit = "The firmware does not compile", TIME_LIMIT * len(sources)
+    try:
+        compiler.build_library(arguments, library, failure, time_limit)
+    except RunError as error:
+        if sys.platform != "win32" or not re.search("undefined (reference|symbol)|unresolved", str(error)):
+            raise
+        # Windows linkers want every symbol, even for code that they drop. GCC's -flto drops it sooner.
+        try:
+            compiler.build_library(["-flto", *arguments], library, failure, time_limit)
+        except RunError:
+            raise RunError(f"{error}\n{_DEFINE_IT} On Windows, unused code needs it too.") from None
+
+
 @contextmanager
 def running(files: Sequence[Path], compiler: Compiler) -> Iterator[HostRunner]:
     """The firmware, compiled and initialized. Raises RunError if it does not compile or load."""
@@ -63,13 +82,7 @@ def running(files: Sequence[Path], compiler: Compiler) -> Iterator[HostRunner]:
         for kind in "hc":
             text = render(f"regression/loader.{kind}.j2", context)
             (scratch / f"{ADAPTER.prefix}.{kind}").write_text(text, encoding="utf-8")
-        folders = [f"-I{folder}" for folder in dict.fromkeys(path.parent for path in sources)]
-        replace(compiler, flags=(*_DEFAULT_FLAGS, *compiler.flags)).build_library(
-            [*_TRIM, "-include", header, *folders, *sources],
-            library,
-            "The firmware does not compile",
-            TIME_LIMIT * len(sources),
-        )
+        _build(compiler, sources, header, library)
         with HostRunner(ADAPTER, scratch, shlex.join(compiler.command)) as runner:
             try:
                 runner.run(Call("init"))
@@ -81,7 +94,4 @@ def running(files: Sequence[Path], compiler: Compiler) -> Iterator[HostRunner]:
 def _unloadable(message: str) -> RunError:
     if "symbol" not in message:
         return RunError(message)
-    return RunError(
-        f"The firmware does not link: {message.splitlines()[-1].strip()}. "
-        "Give --adapter for the file that defines it, or define it in the adapter."
-    )
+    return RunError(f"The firmware does not link: {message.splitlines()[-1].strip()}. {_DEFINE_IT}")

@@ -71,7 +71,10 @@ def _can_build_for_python(program: str) -> bool:
     with tempfile.TemporaryDirectory(prefix="bitloop-") as scratch:
         source = Path(scratch, "probe.c")
         source.write_text(_PROBE, encoding="utf-8")
-        return run_tool([program, "-fsyntax-only", source], TIME_LIMIT)[0] == 0
+        try:
+            return run_tool([program, "-fsyntax-only", source], TIME_LIMIT)[0] == 0
+        except (RunError, ToolError):
+            return False
 
 
 def _default_command() -> tuple[str, ...]:
