@@ -5,6 +5,7 @@ import os
 import pty
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 from support.commands import cli
@@ -128,14 +129,16 @@ def test_help_loads_no_numerical_library():
 
 def test_a_terminal_shows_progress_on_standard_error():
     ours, theirs = pty.openpty()
-    command = [sys.executable, "-m", "bitloop", "verify", PID, "--format", "q15", "--json"]
-    done = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=theirs, env={**os.environ, "TERM": "xterm"}, check=True
-    )
-    shown = os.read(ours, 1 << 16)
-    os.close(ours), os.close(theirs)
-    assert b"verifying" in shown
-    assert json.loads(done.stdout)["passed"]
+    script = "from bitloop.cli import main, progress; progress._QUIET_SECONDS = 0; main()"
+    command = [sys.executable, "-c", script, "verify", PID, "--format", "q15", "--json"]
+    shown, environment = b"", {**os.environ, "TERM": "xterm"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, env=environment) as child:
+        os.close(theirs)
+        with open(ours, "rb", buffering=0) as terminal, suppress(OSError):  # Linux ends it with an error
+            while part := terminal.read(4096):
+                shown += part
+        assert json.load(child.stdout)["passed"]
+    assert b"working" in shown
 
 
 def test_every_public_name_exists():

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from bitloop.cli import core, fit, regression, review, rig
+from bitloop.cli import core, fit, progress, regression, review, rig
 from bitloop.cli.common import guarded, print_failure
 from bitloop.version import __version__
 
@@ -24,7 +24,8 @@ class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         as_json = "--json" in ctx.args
         try:
-            return super().invoke(ctx)
+            with progress.shown("working"):
+                return super().invoke(ctx)
         except Exception as error:
             # The class of a usage error is Click's in some versions of Typer, and private in others.
             if as_json and hasattr(error, "format_message"):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bitloop.cli import common
+from bitloop.cli import common, progress
 from bitloop.cli.common import finish, print_json, say, warn
 from bitloop.errors import DesignError, SpecError
 from bitloop.files import stale_paths, write_generated, write_text
@@ -126,9 +126,7 @@ def verify(
 
         conclude_firmware(loaded[0], verify_firmware(loaded, adapter, options), junit, as_json)
         return
-    with common.progress_bar("verifying") as progress:
-        verification = verify_specs(loaded, options, progress)
-    conclude(verification, junit, as_json)
+    conclude(verify_specs(loaded, options, progress.update), junit, as_json)
 
 
 COMMANDS = (init, design, generate, verify)

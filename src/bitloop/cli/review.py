@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bitloop.cli import common
+from bitloop.cli import common, progress
 from bitloop.cli.common import finish, print_json, say, warn
 from bitloop.errors import SpecError, ToolError
 
@@ -33,8 +33,7 @@ def report(
     from bitloop.arguments import as_spec
     from bitloop.review.page.write import write_report
 
-    with common.progress_bar("reporting") as progress:
-        found = write_report(as_spec(spec), output, formats or (), targets or (), cc, cflags, progress)
+    found = write_report(as_spec(spec), output, formats or (), targets or (), cc, cflags, progress.update)
     warn((*found.warnings, *found.not_run))
     if as_json:
         print_json(found.to_dict())
@@ -69,8 +68,7 @@ def sweep(
     from bitloop.review.tolerance.run import Options, run_sweep
 
     options = Options(formats or (), plants, seed, _assignments(at) if at else None, jobs, scheduler)
-    with common.progress_bar("sweeping") as progress:
-        found = run_sweep(as_spec(spec), options, progress)
+    found = run_sweep(as_spec(spec), options, progress.update)
     warn(found.warnings)
     if as_json:
         print_json(found.to_dict())
