@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 import bitloop
@@ -62,15 +63,32 @@ def cold_starts() -> list[list[str]]:
         f"verify all {len(EXAMPLES)}": (*verify, *EXAMPLES),
     }
     rounds = [[process(*command)[0] for command in commands.values()] for _ in range(ROUNDS)]
+    return _compared(["from a cold start", "seconds", "of import control"], commands, rounds)
+
+
+def hard_specs() -> list[list[str]]:
+    names = ("ordinary", "delay_100", "delay_1000", "order_32")
+    rounds = [
+        [process("-m", "bitloop", "verify", SPECS / f"tool/{name}.toml")[0] for name in names]
+        for _ in range(ROUNDS)
+    ]
+    return _compared(["verify in q15, q31 and f32", "seconds", "of ordinary"], names, rounds)
+
+
+def _compared(heading: list[str], names: Iterable[str], rounds: list[list[float]]) -> list[list[str]]:
+    """The median time of each, also relative to the first."""
     times = list(map(statistics.median, zip(*rounds, strict=True)))
-    rows = ([name, f"{t:.2f}", f"{t / times[0]:.2f}"] for name, t in zip(commands, times, strict=True))
-    return [["from a cold start", "seconds", "of import control"], *rows]
+    return [
+        heading,
+        *([name, f"{t:.2f}", f"{t / times[0]:.2f}"] for name, t in zip(names, times, strict=True)),
+    ]
 
 
 def main() -> None:
     compileall.compile_dir(Path(bitloop.__file__).parent, quiet=1)  # as an installation does
     say("", "bitloop verify on the pid spec", "", *table(throughput()))
     say("", *table(cold_starts()))
+    say("", *table(hard_specs()))
 
 
 if __name__ == "__main__":

@@ -40,8 +40,12 @@ class Box:
     """The parameters that have a tolerance. A place in the box is from -1 to 1 along each."""
 
     def __init__(self, spec: Spec) -> None:
-        self._parameters = {name: p for name, p in spec.parameters.items() if p.tolerance}
-        self.size = len(self._parameters)
+        self._ranges = {
+            name: (p.exact, p.exact * number(p.tolerance))
+            for name, p in spec.parameters.items()
+            if p.tolerance
+        }
+        self.size = len(self._ranges)
 
     def nominal(self) -> Variant:
         return self._at("nominal", [0] * self.size)
@@ -71,8 +75,8 @@ class Box:
 
     def _at(self, kind: Kind, place: Sequence[Fraction | int]) -> Variant:
         values = {
-            name: to_float(parameter.exact * (1 + share * number(parameter.tolerance)))
-            for (name, parameter), share in zip(self._parameters.items(), place, strict=True)
+            name: to_float(nominal + share * reach)
+            for (name, (nominal, reach)), share in zip(self._ranges.items(), place, strict=True)
         }
         return Variant(kind, values)
 
