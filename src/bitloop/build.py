@@ -37,6 +37,11 @@ class Build:
         """The spec's own, or without any the standard ones."""
         return self.spec.scenarios or self.realizer.standard_scenarios
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the design, and those of each format."""
+        return *self.design.warnings, *(text for one in self.realizations for text in one.warnings)
+
     def files(self, templates: Path | None = None) -> dict[str, str]:
         """The C and NAME.json, by file name. Raises DesignError if a format is not faithful."""
         if refusals := [realization.refusal for realization in self.realizations if realization.refusal]:
@@ -45,17 +50,6 @@ class Build:
 
     def write(self, folder: Path, templates: Path | None = None) -> list[Path]:
         return write_generated(folder, self.files(templates), is_generated)
-
-    def stale(self, folder: Path, templates: Path | None = None) -> list[Path]:
-        """The files in `folder` that are missing or differ from what `write` would put there.
-
-        Line ends do not count, since a checkout may have changed them.
-        """
-        return [
-            folder / name
-            for name, text in self.files(templates).items()
-            if not (folder / name).is_file() or (folder / name).read_text("utf-8", "replace") != text
-        ]
 
 
 def files_of(realizations: Sequence[Realization], templates: Path | None = None) -> dict[str, str]:

@@ -44,6 +44,18 @@ def scaled(name, factor):
     return change
 
 
+def shifted_less(node):
+    return replace(node, bits=13) if isinstance(node, ir.Shift) and node.bits == 14 else node
+
+
+def returning(name, stored=True):
+    def change(node):
+        last = isinstance(node, ir.Return) and not node.value.stored
+        return ir.Return(ir.Var(name, node.value.ctype, stored)) if last else node
+
+    return change
+
+
 def without(test):
     return lambda node: None if test(node) else node
 
@@ -56,7 +68,10 @@ def sets(name, stored):
     ("spec", "format", "function", "change", "reason"),
     [
         (PID, "q15", "step", scaled("k_error", 7), "may overflow int32_t"),
-        (PID, "q15", "step", scaled("high", 1.01), "may leave the output range"),
+        (PID, "q15", "step", scaled("high", 1.01), "demand may leave its bounds"),
+        (PID, "q15", "step", shifted_less, "may overflow int16_t"),
+        (PID, "f32", "step", returning("integral"), "may leave the output range"),
+        (PID, "f32", "step", returning("increment", stored=False), "reads increment before it is set"),
         (PID, "q15", "step", scaled("high", 5), "a limit in step may overflow"),
         (PID, "f32", "step", scaled("k_error", 2), "integral may leave its bounds"),
         (PID, "q31", "init", without(sets("integral", True)), "init leaves integral unset"),
@@ -65,7 +80,7 @@ def sets(name, stored):
         (SERVO, "q15", "step", scaled("pair1_drag", 0.5), "pair1 and pair1_rate may leave"),
         (SERVO, "f32", "step", scaled("pair1_pull", 1.5), "pair1 and pair1_rate may leave"),
         (BUCK, "f32", "step", without(lambda n: isinstance(n, ir.If) and "a number" in n.note), "not finite"),
-        (BUCK, "q15", "step", without(lambda n: isinstance(n, ir.If) and "limit" in n.note), "may overflow"),
+        (BUCK, "q15", "step", without(lambda n: isinstance(n, ir.If) and "limit" in n.note), "may leave its"),
     ],
 )
 def test_a_broken_program_is_not_proven(spec, format, function, change, reason):

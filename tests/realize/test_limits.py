@@ -124,10 +124,14 @@ def test_tuning_at_a_limit_neither_bumps_nor_winds_up(compiled, format, form, kp
 
 
 def test_tuning_before_the_first_step_gives_the_controller_with_those_gains(compiled, format):
+    keys = pid(kp=1, setpoint_weight=0.9, tunable={"kp": (0.5, 4)})
+    controller = compiled(spec_of(keys, measurement=(300, 400), output=(10, 100)), format)
+    controller.tune(kp=2)
+    assert controller.physical([(380, 320)]) == pytest.approx([2 * (342 - 320)], abs=0.02)
     keys = pid(kp=1, ki=1, setpoint_weight=0.9, tunable={"kp": (0.5, 4)})
     controller = compiled(spec_of(keys, measurement=(300, 400), output=(10, 100)), format)
     controller.tune(kp=2)
-    assert controller.physical([(380, 320)]) == pytest.approx([2 * (342 - 320) + 6], abs=0.02)
+    assert controller.physical([(340, 320)]) == pytest.approx([10 + 2 * 0.9 * 20 + 2], abs=0.02)
 
 
 def test_back_calculation_tracks_the_least_excess(compiled, format):

@@ -162,6 +162,12 @@ float buck_f32_step(buck_f32_state_t *s, float setpoint, float measurement)
             integral = buck_f32_min(low - taps + increment, integral);
             demand = low;
         }
+
+        /* An error beyond the span may not take the integral further from the output's range. */
+        if (buck_f32_beyond(error, 6.6000123f)) {
+            integral = buck_f32_max(integral, buck_f32_min(s->integral, 0.0f));
+            integral = buck_f32_min(integral, buck_f32_max(s->integral, 0.9f));
+        }
     }
     s->integral = integral;
     s->last_output = demand;
@@ -211,9 +217,13 @@ float buck_f32_output(const buck_f32_state_t *s, float setpoint, float measureme
         }
         error = buck_f32_with_sign(8192.0f, error);
     }
+    const float integral_copy = s->integral;
     const float lag1 = s->lag1;
     const float gap1 = error - lag1;
-    float demand = s->ahead + (k_gap1 * gap1) + s->integral;
+    const float taps = s->ahead + (k_gap1 * gap1);
+    float demand = taps + integral_copy;
+
+    /* At a limit the integral grows only as far as the output can follow. */
     if (buck_f32_outside(demand, high)) {
         if (demand > high) {
             demand = high;

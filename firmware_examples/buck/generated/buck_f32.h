@@ -42,7 +42,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define BUCK_F32_HASH (0x5178fefbUL)
+#define BUCK_F32_HASH (0xe8994f15UL)
 
 #define BUCK_F32_OUTPUT_MIN (0.0f)
 #define BUCK_F32_OUTPUT_MAX (0.9f)

@@ -189,6 +189,12 @@ double buck_f64_step(buck_f64_state_t *s, double setpoint, double measurement)
             integral = buck_f64_min(buck_f64_add(buck_f64_add(low, -taps), increment), integral);
             demand = low;
         }
+
+        /* An error beyond the span may not take the integral further from the output's range. */
+        if (buck_f64_beyond(error, 6.600000000000023)) {
+            integral = buck_f64_max(integral, buck_f64_min(s->integral, 0.0));
+            integral = buck_f64_min(integral, buck_f64_max(s->integral, 0.9));
+        }
     }
     s->integral = integral;
     s->last_output = demand;
@@ -238,9 +244,13 @@ double buck_f64_output(const buck_f64_state_t *s, double setpoint, double measur
         }
         error = buck_f64_with_sign(8192.0, error);
     }
+    const double integral_copy = s->integral;
     const double lag1 = s->lag1;
     const double gap1 = buck_f64_add(error, -lag1);
-    double demand = buck_f64_add(buck_f64_add(s->ahead, k_gap1 * gap1), s->integral);
+    const double taps = buck_f64_add(s->ahead, k_gap1 * gap1);
+    double demand = buck_f64_add(taps, integral_copy);
+
+    /* At a limit the integral grows only as far as the output can follow. */
     if (buck_f64_outside(demand, high)) {
         if (demand > high) {
             demand = high;

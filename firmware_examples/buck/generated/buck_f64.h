@@ -42,7 +42,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define BUCK_F64_HASH (0x3b77b2b0UL)
+#define BUCK_F64_HASH (0xf207c9d0UL)
 
 #define BUCK_F64_OUTPUT_MIN (0.0)
 #define BUCK_F64_OUTPUT_MAX (0.9)

@@ -147,7 +147,10 @@ int16_t buck_q15_output(const buck_q15_state_t *s, int16_t setpoint, int16_t mea
     const int32_t input = error * 16;
     const int32_t lag1 = s->lag1;
     const int32_t gap1 = input - lag1;
-    int32_t demand = s->ahead + (BUCK_Q15_MUL32(k_gap1, gap1) >> 2);
+    const int32_t taps = s->ahead + (BUCK_Q15_MUL32(k_gap1, gap1) >> 2);
+    int32_t demand = taps;
+
+    /* At a limit the integral grows only as far as the output can follow. */
     if ((demand < near_low) || (demand > near_high)) {
         if (demand > high) {
             demand = high;

@@ -163,7 +163,10 @@ int32_t buck_q31_output(const buck_q31_state_t *s, int32_t setpoint, int32_t mea
     const int32_t input = error * 131072;
     const int32_t lag1 = s->lag1;
     const int32_t gap1 = input - lag1;
-    int64_t demand = s->ahead + BUCK_Q31_MUL64(k_gap1, gap1);
+    const int64_t taps = s->ahead + BUCK_Q31_MUL64(k_gap1, gap1);
+    int64_t demand = taps;
+
+    /* At a limit the integral grows only as far as the output can follow. */
     if ((demand < near_low) || (demand > near_high)) {
         if (demand > high) {
             demand = high;

@@ -141,6 +141,12 @@ float heater_f32_step(heater_f32_state_t *s, float setpoint, float measurement)
             integral = heater_f32_min(low - taps + increment, integral);
             demand = low;
         }
+
+        /* An error beyond the span may not take the integral further from the output's range. */
+        if (heater_f32_beyond(error, 127.875244f)) {
+            integral = heater_f32_max(integral, heater_f32_min(s->integral, 0.0f));
+            integral = heater_f32_min(integral, heater_f32_max(s->integral, 40.0f));
+        }
     }
     s->integral = integral;
     s->last_output = demand;

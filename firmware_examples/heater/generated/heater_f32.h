@@ -39,7 +39,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define HEATER_F32_HASH (0xcccfd12bUL)
+#define HEATER_F32_HASH (0xadc2098dUL)
 
 #define HEATER_F32_OUTPUT_MIN (0.0f)
 #define HEATER_F32_OUTPUT_MAX (40.0f)

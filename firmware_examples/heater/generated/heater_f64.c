@@ -168,6 +168,12 @@ double heater_f64_step(heater_f64_state_t *s, double setpoint, double measuremen
             integral = heater_f64_min(heater_f64_add(heater_f64_add(low, -taps), increment), integral);
             demand = low;
         }
+
+        /* An error beyond the span may not take the integral further from the output's range. */
+        if (heater_f64_beyond(error, 127.87500000000045)) {
+            integral = heater_f64_max(integral, heater_f64_min(s->integral, 0.0));
+            integral = heater_f64_min(integral, heater_f64_max(s->integral, 40.0));
+        }
     }
     s->integral = integral;
     s->last_output = demand;

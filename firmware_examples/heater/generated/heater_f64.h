@@ -39,7 +39,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define HEATER_F64_HASH (0xfa03fe91UL)
+#define HEATER_F64_HASH (0x2fc228f1UL)
 
 #define HEATER_F64_OUTPUT_MIN (0.0)
 #define HEATER_F64_OUTPUT_MAX (40.0)

@@ -102,8 +102,8 @@ void motor_f32_init(motor_f32_state_t *s)
 
 float motor_f32_step(motor_f32_state_t *s, float setpoint, float measurement)
 {
-    const float k_error = 0.101f;            /* 0.101 */
     const float k_setpoint = -0.02f;         /* -0.02 */
+    const float k_error = 0.101f;            /* 0.101 */
     const float k_derivative = -0.06666667f; /* -0.0666666667 */
     const float filtered_pull = 0.33333334f; /* 0.333333333 */
     const float k_integral = 0.002f;         /* 0.002 */
@@ -135,6 +135,7 @@ float motor_f32_step(motor_f32_state_t *s, float setpoint, float measurement)
     /* The first step has no past to differ from. */
     if (s->started == 0u) {
         s->filtered = measurement_value;
+        s->integral = 0.0f - (k_setpoint * measurement_value);
         s->started = 1u;
     }
     const float filtered = s->filtered;
@@ -155,6 +156,12 @@ float motor_f32_step(motor_f32_state_t *s, float setpoint, float measurement)
             integral = motor_f32_max(integral, s->integral);
             integral = motor_f32_min(low - taps + increment, integral);
             demand = low;
+        }
+
+        /* An error beyond the span may not take the integral further from the output's range. */
+        if (motor_f32_beyond(error, 1023.00195f)) {
+            integral = motor_f32_max(integral, motor_f32_min(s->integral, -22.24f));
+            integral = motor_f32_min(integral, motor_f32_max(s->integral, 22.24f));
         }
     }
     s->integral = integral;

@@ -42,7 +42,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define MOTOR_F32_HASH (0x08b49cb5UL)
+#define MOTOR_F32_HASH (0xfa34f232UL)
 
 #define MOTOR_F32_OUTPUT_MIN (-12.0f)
 #define MOTOR_F32_OUTPUT_MAX (12.0f)
@@ -54,7 +54,7 @@ typedef struct {
     float integral;
     /* The output to hold if an input is not finite: -12 to 12 */
     float last_output;
-    /* 0 until the first step, which has no derivative: 0 to 1 */
+    /* 0 until the first step: 0 to 1 */
     uint16_t started;
     /* 1 once an input was NaN or infinite; clear it at will: 0 to 1 */
     uint16_t bad_input;

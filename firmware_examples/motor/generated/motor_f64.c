@@ -129,8 +129,8 @@ void motor_f64_init(motor_f64_state_t *s)
 
 double motor_f64_step(motor_f64_state_t *s, double setpoint, double measurement)
 {
-    const double k_error = 0.101;                     /* 0.101 */
     const double k_setpoint = -0.02;                  /* -0.02 */
+    const double k_error = 0.101;                     /* 0.101 */
     const double k_derivative = -0.06666666666666667; /* -0.0666666667 */
     const double filtered_pull = 0.3333333333333333;  /* 0.333333333 */
     const double k_integral = 0.002;                  /* 0.002 */
@@ -162,6 +162,7 @@ double motor_f64_step(motor_f64_state_t *s, double setpoint, double measurement)
     /* The first step has no past to differ from. */
     if (s->started == 0u) {
         s->filtered = measurement_value;
+        s->integral = motor_f64_add(0.0, -(k_setpoint * measurement_value));
         s->started = 1u;
     }
     const double filtered = s->filtered;
@@ -184,6 +185,12 @@ double motor_f64_step(motor_f64_state_t *s, double setpoint, double measurement)
             integral = motor_f64_max(integral, s->integral);
             integral = motor_f64_min(motor_f64_add(motor_f64_add(low, -taps), increment), integral);
             demand = low;
+        }
+
+        /* An error beyond the span may not take the integral further from the output's range. */
+        if (motor_f64_beyond(error, 1023.0000000000036)) {
+            integral = motor_f64_max(integral, motor_f64_min(s->integral, -22.24));
+            integral = motor_f64_min(integral, motor_f64_max(s->integral, 22.24));
         }
     }
     s->integral = integral;

@@ -39,7 +39,7 @@ void motor_q15_init(motor_q15_state_t *s)
 {
     s->filtered = 8192;
     s->started = 0u;
-    s->integral = 22386005;
+    s->integral = 16384;
 }
 
 int16_t motor_q15_step(motor_q15_state_t *s, int16_t setpoint, int16_t measurement)
@@ -47,8 +47,8 @@ int16_t motor_q15_step(motor_q15_state_t *s, int16_t setpoint, int16_t measureme
     /* Bounds for Frama-C's Eva to try. It takes none of them on trust. */
     /*@ widen_hints global:"all",
             -1076883504, -606661787, 606661787, 1076883504; */
-    const int32_t k_error = 220638;     /* 6.73333333 * 2^15, for a gain of 0.101 */
     const int32_t k_setpoint = -43691;  /* -1.33333333 * 2^15, for a gain of -0.02 */
+    const int32_t k_error = 220638;     /* 6.73333333 * 2^15, for a gain of 0.101 */
     const int32_t k_derivative = -2276; /* -4.44444444 * 2^9, for a gain of -0.0666666667 */
     const int32_t filtered_pull = 5461; /* 0.333333333 * 2^14 */
     const int32_t k_integral = 4369;    /* 0.133333333 * 2^15, for a gain of 0.002 */
@@ -66,6 +66,7 @@ int16_t motor_q15_step(motor_q15_state_t *s, int16_t setpoint, int16_t measureme
     /* The first step has no past to differ from. */
     if (s->started == 0u) {
         s->filtered = (input * 16384) + 8192;
+        s->integral = 16384 - MOTOR_Q15_MUL32(k_setpoint, measurement_code);
         s->started = 1u;
     }
     const int32_t filtered = s->filtered >> 14; /* -65728 to 65727 */

@@ -43,7 +43,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define MOTOR_Q15_HASH (0x7835e1e2UL)
+#define MOTOR_Q15_HASH (0x9f820211UL)
 
 #define MOTOR_Q15_OUTPUT_MIN (-800)
 #define MOTOR_Q15_OUTPUT_MAX (800)
@@ -53,7 +53,7 @@ typedef struct {
     int32_t filtered;
     /* The integral term, with the output's offset and half a code: -606661787 to 606661787, in steps of 4.57764e-07 V */
     int32_t integral;
-    /* 0 until the first step, which has no derivative: 0 to 1 */
+    /* 0 until the first step: 0 to 1 */
     uint16_t started;
 } motor_q15_state_t;
 

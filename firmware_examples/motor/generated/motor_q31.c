@@ -58,7 +58,7 @@ void motor_q31_init(motor_q31_state_t *s)
 {
     s->filtered = 2147483648LL;
     s->started = 0u;
-    s->integral = 2934178491051LL;
+    s->integral = 2147483648LL;
 }
 
 int32_t motor_q31_step(motor_q31_state_t *s, int32_t setpoint, int32_t measurement)
@@ -66,8 +66,8 @@ int32_t motor_q31_step(motor_q31_state_t *s, int32_t setpoint, int32_t measureme
     /* Bounds for Frama-C's Eva to try. It takes none of them on trust. */
     /*@ widen_hints global:"all",
             -2312589612568012800, -79516372817691, 79516372817691, 2312589612568012800; */
-    const int32_t k_error = 1807465404;        /* 6.73333333 * 2^28, for a gain of 0.101 */
     const int32_t k_setpoint = -1431655765;    /* -1.33333333 * 2^30, for a gain of -0.02 */
+    const int32_t k_error = 1807465404;        /* 6.73333333 * 2^28, for a gain of 0.101 */
     const int32_t k_derivative = -291271;      /* -4.44444444 * 2^16, for a gain of -0.0666666667 */
     const int32_t filtered_pull = 1431655765;  /* 0.333333333 * 2^32 */
     const int32_t k_integral = 572662306;      /* 0.133333333 * 2^32, for a gain of 0.002 */
@@ -85,12 +85,14 @@ int32_t motor_q31_step(motor_q31_state_t *s, int32_t setpoint, int32_t measureme
     /* The first step has no past to differ from. */
     if (s->started == 0u) {
         s->filtered = ((int64_t)input * 4294967296LL) + 2147483648LL;
+        int32_t k_setpoint_input = measurement_code * 4; /* 0 to 4092 */
+        s->integral = 2147483648LL - MOTOR_Q31_MUL64(k_setpoint, k_setpoint_input);
         s->started = 1u;
     }
     const int32_t filtered = MOTOR_Q31_UPPER32(s->filtered); /* -538441729 to 538441728 */
     const int32_t change = input - filtered; /* -538441728 to 1074788353 */
     const int32_t k_error_input = error * 16; /* -16368 to 16368 */
-    const int32_t k_setpoint_input = setpoint_code * 4; /* 0 to 4092 */
+    int32_t k_setpoint_input = setpoint_code * 4; /* 0 to 4092 */
     const int64_t taps = MOTOR_Q31_MUL64(k_error, k_error_input)
                        + MOTOR_Q31_MUL64(k_setpoint, k_setpoint_input)
                        + (MOTOR_Q31_MUL64(k_derivative, change) >> 3); /* -6.88e+13 to 4.34e+13 */

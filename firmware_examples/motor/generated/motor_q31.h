@@ -43,7 +43,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define MOTOR_Q31_HASH (0x51517078UL)
+#define MOTOR_Q31_HASH (0x8bda1345UL)
 
 #define MOTOR_Q31_OUTPUT_MIN (-800)
 #define MOTOR_Q31_OUTPUT_MAX (800)
@@ -53,7 +53,7 @@ typedef struct {
     int64_t filtered;
     /* The integral term, with the output's offset and half a code: -79516372817691 to 79516372817691, in steps of 3.49246e-12 V */
     int64_t integral;
-    /* 0 until the first step, which has no derivative: 0 to 1 */
+    /* 0 until the first step: 0 to 1 */
     uint16_t started;
 } motor_q31_state_t;
 

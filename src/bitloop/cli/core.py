@@ -79,13 +79,13 @@ def generate(
     from bitloop.templating import is_generated
 
     build = Build.of(spec, formats or ())
-    warn(build.design.warnings)
+    warn(build.warnings)
     files = library_files(build, bool(formats), templates) if arduino else build.files(templates)
     found = stale_paths(output, files) if check else write_generated(output, files, is_generated)
     paths = [str(path) for path in found]
     if as_json:
         outcome = {"passed": not paths, "stale": paths} if check else {"passed": True, "files": paths}
-        print_json({**outcome, "warnings": build.design.warnings})
+        print_json({**outcome, "warnings": build.warnings})
     elif not check:
         say(*paths)
     elif paths:

@@ -43,6 +43,7 @@ def c_files(realization: Realization, templates: Path | None = None) -> dict[str
         "arithmetic": realization.arithmetic,
         "response_error": realization.response_error,
         "stable": realization.design.analysis.stable,
+        "warnings": [textwrap.wrap(f"WARNING: {text}.", 96) for text in realization.warnings],
         "clamped": any(var.name == "setpoint_code" for var in realization.proof.ranges),
         "bumpless": bool(realization.structure.integral or realization.structure.observer),
         "measurement": _port(interface.input, program.sensor, spec.measurement.unit),

@@ -45,9 +45,13 @@ class Block:
     def output(self) -> None:
         """The first half of a split step: the same outputs, with no change to the state."""
         with self.code.collect() as body:
-            self.step()
+            self.early_step()
         for statement in without_stores(body):
             self.code.add(statement)
+
+    def early_step(self) -> None:
+        """The step as `output` runs it, where `prepare` may have done a part."""
+        self.step()
 
     def prepare(self) -> None:
         """With a split step: work for the next `output` that the state alone decides."""

@@ -15,7 +15,7 @@ from bitloop.realize.chain import chain
 from bitloop.realize.controller.structure import Structure, linear_structure, pid_structure
 from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
-from bitloop.realize.scaling import ports
+from bitloop.realize.scaling import ports, unresolved_counts
 from bitloop.realize.trial import Trial
 from bitloop.simulate.fidelity import LimitCycle, tolerance
 from bitloop.simulate.scenarios import standard_scenarios
@@ -62,6 +62,10 @@ class Realization:
     @property
     def tolerance(self) -> float:
         return tolerance(self.design.spec, self.program.sensor)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(unresolved_counts(self.program.interface))
 
     @cached_property
     def analysis(self) -> LoopAnalysis:

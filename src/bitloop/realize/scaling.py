@@ -1,11 +1,12 @@
 """The interface of each format: which C type carries a signal, and what its codes stand for."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 
 from bitloop.errors import DesignError
 from bitloop.program.converter import Converter
-from bitloop.program.interface import CType, Number, Port, Role, inward
+from bitloop.program.interface import CType, Interface, Number, Port, Role, inward
 from bitloop.spec import Signal, Spec
 
 WORDS = {"q15": CType.I16, "q31": CType.I32, "f32": CType.F32, "f64": CType.F64}
@@ -30,6 +31,21 @@ def ports(spec: Spec, format: str) -> tuple[tuple[Port, ...], Port]:
     setpoint = port("setpoint", Role.SETPOINT, spec.measurement, format, "measurement")
     measurement = port("measurement", Role.MEASUREMENT, spec.measurement, format, "measurement")
     return (setpoint, measurement), port("output", Role.OUTPUT, spec.output, format, "output")
+
+
+def unresolved_counts(interface: Interface) -> Iterator[str]:
+    """A warning for each converter whose neighbouring counts are the same number in float32."""
+    for side in (*interface.measurements, interface.output):
+        # A float below 2^n is a multiple of 2^(n - 24).
+        spacing, step = (
+            Fraction(2) ** (exponent(side.peak * (1 - Fraction(1, 2**30))) - 24),
+            abs(side.converter.step),
+        )
+        if side.ctype is CType.F32 and 0 < step < spacing:
+            yield (
+                f"f32 cannot hold the counts of {side.name}: near the end of its range floats are "
+                f"{float(spacing) / step:.3g} counts apart, so smaller changes are lost. Use q31 or f64"
+            )
 
 
 def scaling(signal: Signal, format: str, key: str) -> tuple[CType, Converter]:

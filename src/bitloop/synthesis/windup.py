@@ -64,15 +64,16 @@ def anti_windup(design: Design, law: LinearLaw) -> AntiWindup:
 @lru_cache(maxsize=8)
 def _anti_windup(law: LinearLaw, plant: TransferFunction, speed: Fraction) -> AntiWindup:
     factors = pole_factors(law.controller)
-    fast = tuple(f for f in factors if not law.deadbeat and decay(f) >= max(speed / 8, _SLOWEST_FAST))
+    all_slow = law.deadbeat or law.tracking is not None
+    fast = tuple(f for f in factors if not all_slow and decay(f) >= max(speed / 8, _SLOWEST_FAST))
     slow = [f for f in factors if f not in fast]
     near = Fraction(0) if law.deadbeat else Fraction(1, 16)
     near_one = sum(len(f) - 1 for f in slow if _distance(f) <= near)
     num, fast_den, slow_den = law.controller.exact_num, multiply(*fast), multiply(*slow)
     slow_num = divide(multiply(num, _inverse(fast_den, slow_den)), slow_den)[1]
     fast_num = divide(subtract(num, multiply(slow_num, fast_den)), slow_den)[0]
-    tracking: Polynomial | None = None
-    if slow != [INTEGRATOR] or law.deadbeat:
+    tracking = law.tracking
+    if tracking is None and (slow != [INTEGRATOR] or law.deadbeat):
         tracking = _tracking(law, plant, fast_den, slow_den, speed or Fraction(1, 16)) if slow else ONE
     resonant = any(abs(decay(f)) < Fraction(1, 16) for f in slow if f != INTEGRATOR)
     return AntiWindup(fast_num, fast, slow_num, slow_den, tracking, near_one, resonant)

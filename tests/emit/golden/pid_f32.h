@@ -51,7 +51,7 @@ typedef struct {
     float integral;
     /* The output to hold if an input is not finite: -0.9 to 0.9 */
     float last_output;
-    /* 0 until the first step, which has no derivative: 0 to 1 */
+    /* 0 until the first step: 0 to 1 */
     uint16_t started;
     /* 1 once an input was NaN or infinite; clear it at will: 0 to 1 */
     uint16_t bad_input;

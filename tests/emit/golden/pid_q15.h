@@ -52,7 +52,7 @@ typedef struct {
     int32_t integral;
     /* What integral is still owed: 0 to 3, in steps of 4.65661e-10 */
     int32_t integral_carry;
-    /* 0 until the first step, which has no derivative: 0 to 1 */
+    /* 0 until the first step: 0 to 1 */
     uint16_t started;
 } pid_q15_state_t;
 

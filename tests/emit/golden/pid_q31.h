@@ -49,7 +49,7 @@ typedef struct {
     int64_t integral;
     /* The last input, read in steps of 4 codes: -1073741824 to 1073741824, in steps of 1.86265e-09 */
     int32_t filtered;
-    /* 0 until the first step, which has no derivative: 0 to 1 */
+    /* 0 until the first step: 0 to 1 */
     uint16_t started;
 } pid_q31_state_t;
 

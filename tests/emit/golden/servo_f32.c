@@ -151,6 +151,12 @@ float servo_f32_step(servo_f32_state_t *s, float setpoint, float measurement)
             integral = servo_f32_min(low - taps + increment, integral);
             demand = low;
         }
+
+        /* An error beyond the span may not take the integral further from the output's range. */
+        if (servo_f32_beyond(error, 2.0000038f)) {
+            integral = servo_f32_max(integral, servo_f32_min(s->integral, -8.0f));
+            integral = servo_f32_min(integral, servo_f32_max(s->integral, 8.0f));
+        }
     }
     s->integral = integral;
     s->last_output = demand;

@@ -43,7 +43,7 @@ extern "C" {
 #endif
 
 /* Changes whenever the arithmetic does, so that firmware can report which controller it holds. */
-#define SERVO_F32_HASH (0xf5cd8337UL)
+#define SERVO_F32_HASH (0x560b93e7UL)
 
 #define SERVO_F32_OUTPUT_MIN (-8.0f)
 #define SERVO_F32_OUTPUT_MAX (8.0f)

@@ -12,7 +12,7 @@ from bitloop.realize.builder import Builder
 from bitloop.realize.scaling import exponent
 from bitloop.realize.signals import Signal
 
-_FLOAT_REACH = 10
+FLOAT_REACH = 10
 """A float input is clamped at 2^10 times its range, which keeps every state finite."""
 
 
@@ -67,9 +67,7 @@ class FloatInputs(Block):
         return self._checked(name, measurement, ir.Op("-", *sources), sources)
 
     def _checked(self, name: str, port: Port, value: ir.Expr, sources: tuple[ir.Var, ...]) -> Signal:
-        signal = Signal(
-            self.code.local(name, port.ctype), Fraction(2) ** (exponent(port.peak) + _FLOAT_REACH)
-        )
+        signal = Signal(self.code.local(name, port.ctype), Fraction(2) ** (exponent(port.peak) + FLOAT_REACH))
         self._checks.append((signal, value, sources))
         self.outputs += (signal,)
         return signal

@@ -1,6 +1,6 @@
 """The controller as a block: from the error to the saturated demand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from bitloop.program import ir
@@ -63,15 +63,19 @@ class Controller(Block):
             self._sections = Sections(code, structure.sections, self._unscaled_input(error).peak, sensor)
             self._stored = set(self._sections.read(None))
             _, signals = self._read()
-        note = "0 until the first step, which has no derivative"
-        self._started = code.flag("started", note, 1) if structure.derivative else None
+        self._cancels_weight = structure.weights_setpoint and structure.integrates
+        self._started = None
+        if structure.derivative or self._cancels_weight:
+            self._started = code.flag("started", "0 until the first step", 1)
         terms = self._terms(signals)
         self._slow = self._slow_part(list(terms.values()), error, actuator)
         self._demand = demand = self._slow.demand
         self._bumpless = None
         if structure.tunable and isinstance(self._slow, Integrator):
             in_order = {gain.source: terms[gain.source] for gain in structure.gains}
-            self._bumpless = BumplessTuning(code, self._slow, in_order, sensor, bool(self._gains.bias.terms))
+            self._bumpless = BumplessTuning(
+                code, self._slow, in_order, sensor, bool(self._gains.bias.terms) and not structure.integrates
+            )
         if structure.tunable:
             self.setters = {"tune": SetterPart(self._gains.arguments, self._tune)}
         self._ahead = None
@@ -102,7 +106,7 @@ class Controller(Block):
     def init(self) -> None:
         self._sections.rest(None)
         self._set_started(0)
-        self._slow.reset(None)
+        self._slow.init()
         if self._bumpless:
             self._bumpless.keep({}, None)
         self._gains.init()
@@ -114,21 +118,21 @@ class Controller(Block):
         self._sections.advance(source, signals)
         if self._bumpless:
             self._bumpless.keep(signals, terms)
-        self._slow.advance(terms, self._last_error)
+        self._slow.advance(terms, self._slow.add(terms), self._exact_error)
 
-    def output(self) -> None:
-        code, (source, signals) = self.code, self._read()
-        if self._started:
-            section = self._structure.sections[0]
-            difference = code._statements.pop()
-            with code.when(ir.Unset(self._started), "The first step has no past to differ from."):
-                code.assign(signals[section.value].var, source.expr)
-            code.add(difference)
-        terms = self._terms({s: signal for s, signal in signals.items() if s not in self._stored})
-        total = code.sum(list(terms.values()), self._demand.fraction_bits, self._ahead or self._slow.start())
-        # Integer sums can be regrouped, so there `ahead` has the slow part in it.
-        regrouped = self._ahead and not code.arithmetic.is_float
-        self._demand.saturate(code.let("demand", total if regrouped else self._slow.add(total)))
+    def early_step(self) -> None:
+        if not self._ahead:
+            self.step()
+            return
+        code, (_, signals) = self.code, self._read()
+        new = self._terms(
+            {source: signal for source, signal in signals.items() if source not in self._stored}
+        )
+        terms = code.let("taps", code.sum(list(new.values()), self._demand.fraction_bits, self._ahead))
+        # Integer sums can be regrouped, so there `prepare` has added the slow part already.
+        self._slow.advance(
+            terms, self._slow.add(terms) if code.arithmetic.is_float else terms, self._exact_error
+        )
 
     def prepare(self) -> None:
         if self._ahead:
@@ -148,7 +152,7 @@ class Controller(Block):
         terms = code.let("taps", self._sum(self._terms(signals)))
         if self._bumpless:
             self._bumpless.keep(signals, terms)
-        self._slow.reset(ir.Op("-", target, terms))
+        self._slow.resume(ir.Op("-", target, terms))
         code.clear(*code.residuals.values())
 
     def _tune(self) -> None:
@@ -207,7 +211,7 @@ class Controller(Block):
 
     def _sources(self, error: Signal) -> tuple[Signal, dict[Source, Signal]]:
         """The sections' input, and the inputs that the terms read."""
-        self._last_error = source = error
+        self._exact_error = source = error
         if self._structure.sections:
             unscaled = self._unscaled_input(error)
             source = self.code.narrow("input", unscaled, self._sections.fraction_bits)
@@ -222,8 +226,18 @@ class Controller(Block):
         if start and self._started:
             with self.code.when(ir.Unset(self._started), "The first step has no past to differ from."):
                 self._sections.rest(source)
+                if self._cancels_weight:
+                    self._cancel_weight()
                 self._set_started(1)
         return source, signals | self._sections.read(source)
+
+    def _cancel_weight(self) -> None:
+        """Start as if the setpoint had been at the measurement until now."""
+        setpoint, measurement = self._inputs.setpoint, self._inputs.measurement
+        assert setpoint and measurement and isinstance(self._slow, Integrator)
+        self._slow.start_at(
+            self._terms({Input.SETPOINT: replace(setpoint, expr=measurement.expr)})[Input.SETPOINT]
+        )
 
     def _terms(self, signals: dict[Source, Signal]) -> dict[Source, Term]:
         """The terms on these signals. Those that the state alone decides come first."""

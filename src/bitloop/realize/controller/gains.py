@@ -26,6 +26,10 @@ class Gains:
         self.on_setpoint = sum(on_setpoint, Affine()) * self.ratio
         self.bias = Affine(actuator.zero) - self.on_setpoint * sensor.zero
         """The demand at physical rest. The sensor's offset cancels in every term but the setpoint's."""
+        low, high = map(Fraction, actuator.limits)
+        self.first_output = min(max(actuator.zero, low), high) if structure.integrates else actuator.zero
+        """Where integral action starts: at physical zero, or at the nearest limit if the range leaves that
+        out."""
 
     def peak(self, form: Affine) -> Fraction:
         return abs(form.constant) + sum(abs(w) * _peak(self._tunable[n]) for n, w in form.terms.items())

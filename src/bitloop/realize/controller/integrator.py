@@ -6,6 +6,8 @@ from fractions import Fraction
 
 from bitloop.program import ir
 from bitloop.program.interface import CType, Port
+from bitloop.proof.affine import Affine
+from bitloop.realize.blocks.input_check import FLOAT_REACH
 from bitloop.realize.builder import Builder
 from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.saturation import Demand
@@ -29,10 +31,12 @@ class Integrator(SlowPart):
     ) -> None:
         arithmetic = code.arithmetic
         self._action, self._gain = action, gains.term("k_integral", action.gain, error, "the integral")
-        self._rest = bias = gains.initial(gains.bias)
+        bias = gains.initial(gains.bias)
+        self._first = gains.first_output if action.gain != Affine() else bias
         # At rest the integral is the output less the terms that do not vanish with the error.
-        self._working_range = port.peak + gains.peak(gains.on_setpoint) * sensor.peak
-        self._finest_error = finest_error(sensor)
+        self._weighting, self._sensor = gains.peak(gains.on_setpoint) * sensor.peak, sensor
+        self._saturates_at_once = 2 * sum(map(_least, terms)) >= self._gain.gain_peak
+        """Whether an error that gives a huge increment gives a huge demand too, in the same step."""
         # Within the limits the integral is the output less the terms, and saturation makes it no larger.
         increment = peak_of([self._gain])
         peak = max(port.peak + peak_of(terms), gains.peak(gains.bias)) + increment + 4 * arithmetic.half(0)
@@ -40,7 +44,10 @@ class Integrator(SlowPart):
         reach = abs(bias) + bound
         if action.tracking_gain:  # where tracking balances the increment, the integral stops by itself
             reach = min(reach, (peak + increment / action.tracking_gain) * MARGIN)
-        self._ends = max(bias - bound, -reach), min(bias + bound, reach)
+        stop = reach
+        if action.tracking_gain and arithmetic.is_float:  # as far as readings within the range can take it
+            stop = min(reach, (port.peak + reach / 2 ** (FLOAT_REACH - 1)) * MARGIN)
+        self._ends = max(bias - bound, -stop), min(bias + bound, stop)
         peak = max(peak, reach) * MARGIN**2
         # The accumulator also holds the excess that is tracked, and the change that `tune` makes.
         tunable = [term for term in terms if isinstance(term.gain, Tunable)]
@@ -58,14 +65,13 @@ class Integrator(SlowPart):
     def add(self, terms: ir.Expr) -> ir.Expr:
         return ir.Op("+", terms, self.integral.var)
 
-    def advance(self, terms: ir.Var, error: Signal) -> None:
-        code, stored, gain, rule = self._code, self.integral.var, self._gain.gain, self._action.rule
-        least = gain.least if isinstance(gain, Tunable) else abs(gain)
+    def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
+        code, stored, rule, least = self._code, self.integral.var, self._action.rule, _least(self._gain)
         if not least:  # it only holds the offset that `tune` and `resume` leave
-            super().advance(terms, error)
+            super().advance(terms, total, error)
             return
-        demand = code.let("demand", self.add(terms))
-        least *= self._finest_error / self._working_range
+        demand = code.let("demand", total)
+        least *= finest_error(self._sensor) / (self.demand.port.peak + self._weighting)
         increment = code.let(
             "increment", code.increment(self.integral, [replace(self._gain, signal=error)], least)
         )
@@ -87,11 +93,37 @@ class Integrator(SlowPart):
                 value = self._bounded(code.sum(tracking, self.demand.fraction_bits, integral))
             code.assign(integral, value)
 
-        self.demand.saturate(demand, anti_windup, rule.value)
+        guard = self._against_wild_errors(integral, error)
+        self.demand.saturate(demand, anti_windup, rule.value, guard if self._saturates_at_once else ())
+        for statement in () if self._saturates_at_once else guard:
+            code.add(statement)
         code.assign(stored, integral)
 
-    def reset(self, wanted: ir.Expr | None) -> None:
-        self._code.assign(self.integral.var, wanted or self.demand.level(self._rest))
+    def init(self) -> None:
+        self.resume(self.demand.level(self._first))
+
+    def start_at(self, weighting: Term) -> None:
+        """Cancel this term, so that a setpoint weight causes no kick on the first step."""
+        cancelled = self._code.sum([weighting], self.demand.fraction_bits)
+        self.resume(ir.Op("-", self.demand.level(self._first), cancelled))
+
+    def resume(self, wanted: ir.Expr) -> None:
+        self._code.assign(self.integral.var, wanted)
+
+    def _against_wild_errors(self, integral: ir.Var, error: Signal) -> tuple[ir.Statement, ...]:
+        """A float can be far beyond its range. In the velocity form the next step undoes what that does."""
+        arithmetic, code, stored = self._arithmetic, self._code, self.integral.var
+        if not arithmetic.is_float or self._action.rule is Rule.VELOCITY:
+            return ()
+        least, most = map(Fraction, self.demand.port.limits)
+        low, high = self.demand.level(least - self._weighting), self.demand.level(most + self._weighting)
+        span = self._sensor.span * (1 + arithmetic.noise)
+        ends = (arithmetic.constant(side * span, 0, stored.ctype) for side in (-1, 1))
+        note = "An error beyond the span may not take the integral further from the output's range."
+        with code.collect() as guard, code.when(ir.Outside(error.var, *ends), note):
+            code.assign(integral, ir.Op("max", integral, ir.Op("min", stored, low)))
+            code.assign(integral, ir.Op("min", integral, ir.Op("max", stored, high)))
+        return tuple(guard)
 
     def _bounded(self, value: ir.Expr) -> ir.Expr:
         return ir.Clamp(value, *map(self.demand.level, self._ends))
@@ -111,3 +143,7 @@ class Integrator(SlowPart):
                 Term("k_track_rest", share, Signal(lower, arithmetic.half(upper.fraction_bits), bits), note)
             )
         return terms
+
+
+def _least(term: Term) -> Fraction:
+    return term.gain.least if isinstance(term.gain, Tunable) else abs(term.gain)

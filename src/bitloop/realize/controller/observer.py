@@ -35,6 +35,7 @@ class Observer(SlowPart):
     ) -> None:
         arithmetic, bias = code.arithmetic, gains.initial(gains.bias)
         self._states, self._ratio, self._finest_error = states, gains.ratio, finest_error(sensor)
+        self._first = gains.first_output - port.zero
         effort = max(abs(Fraction(end) - port.zero) for end in port.limits)
         peaks = [
             _ROOM * (s.error_gain * abs(gains.ratio) * sensor.span + s.output_gain * effort) for s in states
@@ -63,9 +64,9 @@ class Observer(SlowPart):
         first = Term("", Fraction(1), self._registers[0].signal)
         return self._code.sum([first], self.demand.fraction_bits, terms)
 
-    def advance(self, terms: ir.Var, error: Signal) -> None:
+    def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
         code, registers = self._code, self._registers
-        wanted = code.let("wanted", self.add(terms))
+        wanted = code.let("wanted", total)
         demand = code.let("demand", wanted)
         self.demand.saturate(demand)
         whole_excess = code.let("cut", ir.Op("-", demand, wanted), ANTI_WINDUP)
@@ -77,23 +78,28 @@ class Observer(SlowPart):
         for index, (state, register) in enumerate(zip(self._states, registers, strict=True)):
             following = registers[index + 1] if index + 1 < len(registers) else None
             update = self._terms(index, error, whole if abs(state.feedback) == 1 else short, following)
-            total = None
+            value = None
             if state.node:
                 least = abs(state.drive * self._ratio) * self._finest_error / register.peak
-                total, update = code.accumulate(register, update, least), []
-            total = code.sum(update + self._tracking(index, excess), register.fraction_bits, total)
-            code.assign(register.var, code.clamp(code.let(f"w{index + 1}_next", total), register))
+                value, update = code.accumulate(register, update, least), []
+            value = code.sum(update + self._tracking(index, excess), register.fraction_bits, value)
+            code.assign(register.var, code.clamp(code.let(f"w{index + 1}_next", value), register))
 
-    def reset(self, wanted: ir.Expr | None) -> None:
+    def init(self) -> None:
+        arithmetic, bits = self._arithmetic, self.demand.fraction_bits
+        if self._first:
+            note = "the output starts at the limit nearest to zero"
+            self.resume(arithmetic.constant(self._first, bits, arithmetic.accumulator, "start", note))
+        else:
+            self._code.clear(*(register.var for register in self._registers))
+
+    def resume(self, wanted: ir.Expr) -> None:
         arithmetic, code, head, bits = (
             self._arithmetic,
             self._code,
             self._registers[0],
             self.demand.fraction_bits,
         )
-        if wanted is None:
-            code.clear(*(register.var for register in self._registers))
-            return
         ends = (arithmetic.constant(side * head.peak / MARGIN, bits, wanted.ctype) for side in (-1, 1))
         bounded = Signal(ir.Clamp(wanted, *ends), head.peak, bits, operand=False)
         code.assign(head.var, arithmetic.rescale(bounded, head.fraction_bits, wanted.ctype))

@@ -45,18 +45,25 @@ class Demand:
         low, high = (Fraction(end.value) / Fraction(2) ** self.fraction_bits for end in self.limits)
         return Signal.between(var, low, high, self.fraction_bits)
 
-    def saturate(self, demand: ir.Var, anti_windup: AntiWindupAction | None = None, note: str = "") -> None:
-        """Hold `demand` within the limits."""
+    def saturate(
+        self,
+        demand: ir.Var,
+        anti_windup: AntiWindupAction | None = None,
+        note: str = "",
+        afterwards: tuple[ir.Statement, ...] = (),
+    ) -> None:
+        """Hold `demand` within the limits. The statements `afterwards` run at least where it was beyond
+        one."""
         code, (low, high) = self._code, self.limits
+        guard = code.arithmetic.outside(demand, low, high)
         bodies = []
         for limit in (high, low):
             with code.collect() as body:
                 if anti_windup:
                     anti_windup(limit, limit is high)
                 code.assign(demand, limit)
-            bodies.append(tuple(body))
-        guard = code.arithmetic.outside(demand, low, high)
+            bodies.append((*body, *(() if guard else afterwards)))
         exact = guard is not None and (guard.low.value, guard.high.value) == (low.value, high.value)
         below = bodies[1] if exact else (ir.If(ir.Compare("<", demand, low), bodies[1]),)
         above = ir.If(ir.Compare(">", demand, high), bodies[0], below)
-        code.add(ir.If(guard, (above,), note=note) if guard else replace(above, note=note))
+        code.add(ir.If(guard, (above, *afterwards), note=note) if guard else replace(above, note=note))

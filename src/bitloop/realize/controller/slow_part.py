@@ -27,12 +27,15 @@ class SlowPart:
         """The demand, from the sum of the terms."""
         return terms
 
-    def advance(self, terms: ir.Var, error: Signal) -> None:
-        """Update the state, and set the local `demand` within its limits."""
-        self.demand.saturate(self._code.let("demand", self.add(terms)))
+    def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
+        """Update the state, and set the local `demand` within its limits. `total` is what `add` gives."""
+        self.demand.saturate(self._code.let("demand", total))
 
-    def reset(self, wanted: ir.Expr | None) -> None:
-        """Come to rest, or set the state to add `wanted` to the demand."""
+    def init(self) -> None:
+        """Come to rest."""
+
+    def resume(self, wanted: ir.Expr) -> None:
+        """Set the state to add `wanted` to the demand."""
 
 
 def finest_error(sensor: Port) -> Fraction:

@@ -128,11 +128,16 @@ class Structure:
     needs_wide_operands: bool = False
     """Whether the observer would build up the rounding of a short operand."""
     tunable: tuple[TunableGain, ...] = ()
+    integrates: bool = False
+    """Whether there is integral action, or `tune` can switch it on."""
+
+    @property
+    def weights_setpoint(self) -> bool:
+        return any(gain.source is Input.SETPOINT for gain in self.gains)
 
     @property
     def reads_only_error(self) -> bool:
-        weighted = self.sections and self.setpoint_share != 1
-        return not weighted and all(gain.source is not Input.SETPOINT for gain in self.gains)
+        return not (self.weights_setpoint or (self.sections and self.setpoint_share != 1))
 
 
 def pid_structure(law: PidLaw, integral_bound: Fraction) -> Structure:
@@ -164,6 +169,7 @@ def pid_structure(law: PidLaw, integral_bound: Fraction) -> Structure:
         derivative=kd != Affine(),
         integral=integral,
         tunable=tuple(TunableGain(name, *ends, getattr(law, name)) for name, ends in law.tunable.items()),
+        integrates=ki != Affine(),
     )
 
 
@@ -171,10 +177,12 @@ def linear_structure(split: AntiWindup) -> Structure:
     sections, gains = sections_of(split.fast_num, split.fast)
     if split.tracking is None:
         integral = IntegralAction(Affine(evaluate(split.slow_num, Fraction(1))), Rule.CONDITIONAL)
-        return Structure(gains, sections, integral=integral)
+        return Structure(gains, sections, integral=integral, integrates=True)
     observer = _observer(split, split.tracking)
     wide = split.resonant and any(state.feedback not in (-1, 0, 1) for state in observer)
-    return Structure(gains, sections, observer=observer, needs_wide_operands=wide)
+    return Structure(
+        gains, sections, observer=observer, needs_wide_operands=wide, integrates=not sum(split.slow)
+    )
 
 
 def sections_of(

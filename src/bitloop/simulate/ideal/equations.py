@@ -49,3 +49,8 @@ class Equations:
         }
         state = dict(zip(prefixed(self.state), self.state.values(), strict=True))
         return Stepper(prefixed(self.step), state, procedures=procedures)
+
+
+def first_output(equations: Equations) -> float:
+    """Where integral action starts: at zero, or at the nearest limit if the range leaves zero out."""
+    return min(max(0.0, equations.state["low"]), equations.state["high"])

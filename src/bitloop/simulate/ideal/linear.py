@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from bitloop.lti.polynomial import Polynomial, divide, evaluate, multiply, pad, scale, subtract
-from bitloop.simulate.ideal.equations import CONDITIONAL_INTEGRATION, SATURATE, Equations
+from bitloop.simulate.ideal.equations import CONDITIONAL_INTEGRATION, SATURATE, Equations, first_output
 from bitloop.simulate.loop import weighted_sum
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import LinearLaw
@@ -15,7 +15,7 @@ def linear(equations: Equations, design: Design, law: LinearLaw) -> None:
     split = anti_windup(design, law)
     linear_filter(equations, "fast", split.fast_num, split.fast, "error")
     if split.tracking is None:
-        equations.state["integral"] = 0.0
+        equations.state["integral"] = first_output(equations)
         gain = float(evaluate(split.slow_num, 1))
         equations.step += ["demand = fast + integral", SATURATE, f"increment = {gain!r} * error"]
         equations.step += CONDITIONAL_INTEGRATION
@@ -27,6 +27,9 @@ def linear(equations: Equations, design: Design, law: LinearLaw) -> None:
         inputs = {"error": split.slow_num, "(result - demand)": subtract(split.tracking, split.slow)}
         nodes = _states(equations, "slow", split.slow, split.near_one, inputs)
         _rest(equations.resume, "slow", nodes, _at_rest(split.slow), "(manual - fast)")
+        if not sum(split.slow):
+            shares = enumerate(_coefficients(_at_rest(split.slow), nodes))
+            equations.state |= {f"slow{i}": float(share) * first_output(equations) for i, share in shares}
 
 
 def linear_filter(

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from bitloop.simulate.ideal.equations import CONDITIONAL_INTEGRATION, SATURATE, Equations
+from bitloop.simulate.ideal.equations import CONDITIONAL_INTEGRATION, SATURATE, Equations, first_output
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import PidLaw
 from bitloop.synthesis.windup import integral_limit
@@ -24,7 +24,11 @@ def pid(equations: Equations, design: Design, law: PidLaw) -> None:
             f"if started: change = {float(law.derivative_pole)!r} * change + (now - before)"
         )
         equations.resume.append("change = 0.0")
-        equations.both("before = now", "started = 1")
+        equations.both("before = now")
+    if integrates:
+        first = f"{first_output(equations)!r} + kp * {float(1 - law.setpoint_weight)!r} * measurement"
+        equations.step.append(f"if not started: integral = {first}")
+    equations.both("started = 1")
     equations.step += [
         f"demand = kp * weighted + integral + {share!r} * increment + derivative_gain * change"
     ]
