@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 EXAMPLES := $(wildcard firmware_examples/*/*.toml)
 
-.PHONY: demo test lint bench corpus examples clean
+.PHONY: demo test lint bench corpus mutation examples clean
 
 demo: $(VENV)/.base
 	$(BIN)/bitloop verify $(EXAMPLES) -o build/demo
@@ -24,6 +24,9 @@ bench: $(VENV)/.full
 
 corpus: $(VENV)/.full
 	$(BIN)/python -m benchmarks.corpus
+
+mutation: $(VENV)/.full
+	$(BIN)/python -m benchmarks.mutation
 
 # After a change to the generator: renew the examples' C, the golden C and the recorded costs.
 examples: $(VENV)/.full

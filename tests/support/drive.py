@@ -1,5 +1,7 @@
 """A hand-made controller with four measurements of different types, a feedforward and three setters."""
 
+import shutil
+
 from bitloop.program.converter import Converter
 from bitloop.program.interface import CType, Field, Interface, Port, Role, Setter, Setting, layout
 from bitloop.program.runner import Call
@@ -102,3 +104,12 @@ class Model:
             return layout(INTERFACE.state).pack(*self.state())
         rows = layout(INTERFACE.inputs).iter_unpack(action.inputs)
         return b"".join(layout(INTERFACE.record).pack(*row, self.step(*row), *self.state()) for row in rows)
+
+
+def edited(folder, old, new):
+    """Write the C into `folder` with one change, and give that folder."""
+    shutil.copy(FOLDER / "drive_mixed.h", folder)
+    text = (FOLDER / "drive_mixed.c").read_text()
+    assert old in text
+    (folder / "drive_mixed.c").write_text(text.replace(old, new))
+    return folder

@@ -92,16 +92,20 @@ class _Patterns:
             yield self._steps(self._values.near(rest, 2.0**-bits) for _ in range(_RUN))
 
     def _output_limits(self) -> Iterator[Action]:
-        """From exactly at each limit and from just inside it, with errors that push out and pull back."""
-        for end, inward in ((0, 1), (1, -1)):
-            limit = at(self._output, end)
-            starts = (0.0, 0.0), (_FINEST, _FINEST), (2**-9, 2**-9), (0.0, 2**-5)
-            for (inside, error), sign in itertools.product(starts, _SIGNS):
-                rest = self._values.rest(0.5)
-                first = self._values.with_error(rest, sign * error)
-                yield self._resume(first, moved(self._output, limit, inward * inside))
-                ends = (sign * _FINEST, sign * error / 2, -sign * 2**-12, 0.0, -sign * 2**-7)
-                yield self._steps([first] * 4 + [self._values.with_error(rest, share) for share in ends])
+        """From exactly at each limit and from just inside it, with errors that push out and pull back.
+
+        A large error that is held, or that grows by one count, lets an integrator creep across the limit.
+        """
+        rest = self._values.rest(0.5)
+        starts = (0, 0), (_FINEST, _FINEST), (2**-9, 2**-9), (0, 2**-5), (_FINEST, 2**-3), (0.002, 0.3)
+        for (end, inward), (inside, error), sign in itertools.product(((0, 1), (1, -1)), starts, _SIGNS):
+            first = self._values.with_error(rest, sign * error)
+            yield self._resume(first, moved(self._output, at(self._output, end), inward * inside))
+            held = [first if inside else self._values.with_error(first, sign * _FINEST)] * 4
+            later = (sign * _FINEST, sign * error / 2, -sign * 2**-12, 0.0, -sign * 2**-7)
+            yield self._steps(
+                [first] * (not error) + held + [self._values.with_error(rest, s) for s in later]
+            )
 
     def _ends_of_each_input(self) -> Iterator[Action]:
         """Each input alone goes through its range and beyond, and jumps from end to end as if it wrapped."""
@@ -184,6 +188,8 @@ class _Patterns:
         ):
             if error or sign > 0:
                 yield self._resume(self._values.with_error(rest, sign * start), at(self._output, end))
+                if start:  # the output is exactly at its limit
+                    yield self._call(setter.name, *spread(setter, 0.4, 0.6))
                 for arguments in (spread(setter, 0, 0.1), spread(setter, 0.9, 1)):
                     yield self._steps([self._values.with_error(rest, sign * error)] * 2)
                     yield self._call(setter.name, *arguments)
