@@ -174,3 +174,13 @@ def test_paths_are_from_the_baseline_and_can_be_overridden(monkeypatch, no_gener
     with pytest.raises(SpecError, match="no such folder"):
         bitloop.check("team/drive.toml")
     assert bitloop.check("team/drive.toml", formats="q15", source="moved here")
+
+
+def test_a_requirement_on_a_figure_that_the_baseline_does_not_hold(upgrade, edit):
+    upgrade()
+    edit("drive.toml", "[require]", "[require]\npeak_sensitivity = 3")
+    assert check().passed
+    edit("drive.toml", "peak_sensitivity = 3", "peak_sensitivity = 1.001")
+    assert "the computed peak sensitivity is" in of_kind(check(), "requirement")[0].message
+    edit("drive.toml", "kp = 0.15", "kp = 0.2")
+    assert "peak_sensitivity" not in [finding.name for finding in of_kind(check(), "figure")]

@@ -1,4 +1,4 @@
-"""The commands that guard firmware against change."""
+"""The commands `record` and `check`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -23,7 +23,7 @@ def record(
     cflags: common.Cflags = None,
     as_json: common.Json = False,
 ) -> None:
-    """Verify the C, and write its baseline beside the spec. The baseline remembers where the C is."""
+    """Verify the C, and write its baseline beside the spec. The baseline stores where the C is."""
     from bitloop.regression import api
 
     if adapter and len(specs) > 1:

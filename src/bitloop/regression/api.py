@@ -24,11 +24,32 @@ def record(
     cflags: str | None = None,
     baseline: Place | None = None,
 ) -> Path:
-    """Verify the C, write its baseline, and return the baseline's path.
+    """Verify a controller's C, write its baseline, and return the path of the baseline.
 
-    The C is that in the folder `source`, or the firmware in the files `adapter`, or that of the baseline
-    being replaced, or else what `generate` writes. `baseline` is by default STEM.baseline.json beside the
-    spec's file. Raises RunError, and writes nothing, if the C fails verification.
+    Without `source` or `adapter`, the C is where the old baseline says. If there is none, it is generated.
+
+    Args:
+        spec: A `Spec`, or the path of a spec file.
+        formats: The formats to record. The default is the spec's.
+        source: The folder of your committed, generated C.
+        adapter: For hand-written C: its adapter, and the C files that this needs.
+        cc: The host's C compiler.
+        cflags: More flags for it. The baseline keeps those that begin with -I and -D.
+        baseline: The file to write. The default is STEM.baseline.json beside the spec's file.
+
+    Raises:
+        RunError: The C fails verification. Nothing is written then.
+
+    >>> import tempfile, bitloop
+    >>> spec = bitloop.Spec(
+    ...     name="fan", sample_time=0.1, plant={"tf": "1/(s + 1)"}, controller=bitloop.Pid(kp=1, ki=1),
+    ...     measurement={"range": (-1, 1)}, output={"range": (-2, 2)}, formats=["q15"],
+    ... )
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = bitloop.record(spec, baseline=f"{folder}/fan.baseline.json")
+    ...     changed = bitloop.check(spec.replace(controller=bitloop.Pid(kp=2, ki=1)), baseline=path)
+    >>> changed.passed, changed.results[0].findings[0].message
+    (False, 'spec: controller.kp: 1.0 -> 2.0')
     """
     given, path = _with_baseline(spec, baseline)
     record_spec(given, path, _setup(formats, source, adapter, cc, cflags))
@@ -45,10 +66,21 @@ def check(
     cflags: str | None = None,
     baseline: Place | None = None,
 ) -> Comparison:
-    """Compare one spec or several, and their C, with their baselines.
+    """Compare one spec or several, and their C, with their baselines. `record` has an example.
 
-    The C is where the baseline remembers it, unless `source` or `adapter` is given. The result is true if
-    all passed, and prints as a report. Raises SpecError if a baseline is missing or damaged.
+    The result is true if all passed, and prints as a report.
+
+    Args:
+        specs: A `Spec` or the path of a spec file, or several of them.
+        formats: The formats to check. The default is all that the baseline holds.
+        source: The folder of the generated C, if it is not where the baseline says.
+        adapter: The files of the hand-written C, if they are not where the baseline says.
+        cc: The host's C compiler.
+        cflags: More flags for it.
+        baseline: The baseline of a single spec. The default is STEM.baseline.json beside the spec's file.
+
+    Raises:
+        SpecError: A baseline is missing or damaged.
     """
     given, setup = listed(specs), _setup(formats, source, adapter, cc, cflags)
     if len(given) > 1 and (setup.adapter or baseline):
@@ -63,7 +95,7 @@ def _with_baseline(spec: SpecLike, baseline: Place | None) -> tuple[Spec | Path,
     if baseline is not None:
         return given, Path(baseline)
     if file is None:
-        raise SpecError("This spec has no file for its baseline to lie beside. Give baseline= a path.")
+        raise SpecError("This spec has no file, so its baseline has no default place. Give baseline= a path.")
     if file.is_dir():
         raise SpecError(f"{file}: is a folder. Give the spec's file.")
     return given, beside(file)

@@ -49,10 +49,8 @@ def run_check(check: SpecCheck) -> CheckResult:
 
 def _check_firmware(check: SpecCheck) -> None:
     format, setup = ADAPTER.format, check.setup
-    was, text = (
-        check.recorded.formats[format],
-        source_text.firmware(setup.adapter, setup.include, check.path.parent),
-    )
+    was = check.recorded.formats[format]
+    text = source_text.firmware(setup.adapter, setup.include, check.path.parent)
     same_code = sorted(text.files.values()) == sorted(was.text.files.values())
     if not same_code:
         check.add_edits(format, text, constants_fail=False)
@@ -63,9 +61,7 @@ def _check_firmware(check: SpecCheck) -> None:
         design = check.realizer.design
         verification = judge(Rig(runner, design, *converters(design.spec)), setup.tools)
     if check.causes:
-        check.add(
-            format, differences.in_figures(snapshot.figures_of(was), measured(verification), ", measured")
-        )
+        check.add_figures(format, measured(verification), ", measured")
     # If the team has changed nothing, a new failure comes from a stricter bitloop, and is only reported.
     excused = check.upgraded and not check.causes
     for failure in dict.fromkeys(text for result in verification.results for text in result.failures):
@@ -99,7 +95,7 @@ class _FormatCheck:
         if now := self._now:
             self._explain(now)
             self._replay(now.text, self._scratch, now)
-            self._check_requirements(now)
+            self._check_requirements(snapshot.figures_of(now))
 
     def check_committed(self, source: Path) -> None:
         check, was, now = self._check, self._was, self._now
@@ -122,11 +118,15 @@ class _FormatCheck:
                 check.note(self._format, _UNPROVEN)
             elif not check.redesigned:
                 self._measure(source)
-        self._check_requirements(now if now and (renewed or check.redesigned) else was)
+        if now and (renewed or check.redesigned):
+            self._check_requirements(snapshot.figures_of(now))
+        else:  # a figure that the recording version did not know comes from today's design
+            later = snapshot.figures_of(now) if now and check.upgraded and was.figures else {}
+            self._check_requirements(later | snapshot.figures_of(was))
 
     def _explain(self, now: FormatRecord) -> None:
         was, add = self._was, self._check.add
-        add(self._format, differences.in_figures(snapshot.figures_of(was), snapshot.figures_of(now)))
+        self._check.add_figures(self._format, snapshot.figures_of(now))
         add(self._format, differences.in_interface(was.signature, now.signature))
         if not self._check.redesigned:  # otherwise the coefficients already show the change
             add(self._format, differences.in_constants(was.text, now.text))
@@ -176,12 +176,12 @@ class _FormatCheck:
             found = differences.in_figures({k: before[k] for k in moved}, moved, ", measured on the C")
             self._check.add(self._format, found)
 
-    def _check_requirements(self, entry: FormatRecord) -> None:
+    def _check_requirements(self, figures: dict[str, float]) -> None:
         """A changed requirement is compared with the figures, so that it needs no new baseline."""
         spec = self._check.spec
         if spec and "spec" in self._check.causes:
-            missed = list(shortfalls(spec.require, snapshot.figures_of(entry), "computed"))
-            found = missed if entry.figures else ["the closed loop is unstable"]
+            missed = list(shortfalls(spec.require, figures, "computed"))
+            found = missed if figures else ["the closed loop is unstable"]
             self._check.add(
                 self._format, [Finding("requirement", f"requirement not met: {t}", True) for t in found]
             )

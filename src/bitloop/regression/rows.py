@@ -10,6 +10,7 @@
 CRC is the CRC-32, in hex, of all the outputs as little-endian values of their C type.
 """
 
+import itertools
 import math
 import struct
 import zlib
@@ -43,20 +44,29 @@ class Row:
 
 
 def play(runner: Runner, interface: Interface, rows: Sequence[Row]) -> Iterator[Row]:
-    """The rows with the results that this C gives."""
+    """The rows with the results that this C gives. Steps that follow each other run as one request."""
     inputs = layout(interface.inputs)
-    for index, row in enumerate(rows):
-        if row.call in interface.procedures:
-            runner.run(Call(row.call, layout(interface.procedures[row.call]).pack(*row.arguments)))
-            yield row
+
+    def cycle(index: int) -> Sequence[Row]:
+        """The rows whose inputs the row at `index` takes."""
+        count = int(rows[index].arguments[0]) if rows[index].call == "repeat" else 0
+        return rows[index - count : index] or [rows[index]]
+
+    for call, group in itertools.groupby(range(len(rows)), lambda index: cycle(index)[-1].call):
+        if call not in _STEPS:
+            for index in group:
+                runner.run(Call(call, layout(interface.procedures[call]).pack(*rows[index].arguments)))
+                yield rows[index]
             continue
-        count, times = map(int, row.arguments) if row.call == "repeat" else (0, 1)
-        cycle = rows[index - count : index] or [row]
-        steps = Steps(
-            b"".join(inputs.pack(*one.arguments) for one in cycle) * times, cycle[-1].call == "split"
+        steps = [(rows[index], cycle(index)) for index in group]
+        packed = b"".join(
+            b"".join(inputs.pack(*one.arguments) for one in taken) * (row.samples // len(taken))
+            for row, taken in steps
         )
-        outputs = unpack(interface.record, runner.run(steps))[interface.output.name]
-        yield replace(row, result=zlib.crc32(outputs.tobytes()) if count else outputs[0].item())
+        outputs = unpack(interface.record, runner.run(Steps(packed, call == "split")))[interface.output.name]
+        for row, _ in steps:
+            own, outputs = outputs[: row.samples], outputs[row.samples :]
+            yield replace(row, result=zlib.crc32(own.tobytes()) if row.call == "repeat" else own[0].item())
 
 
 def row_text(row: Row, interface: Interface) -> str:

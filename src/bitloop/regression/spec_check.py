@@ -68,6 +68,12 @@ class SpecCheck:
             tools = f"recorded with {self.recorded.compiler}, checked with {self.setup.description}"
             self.note(format, f"the code is the same: {tools}")
 
+    def add_figures(self, format: str, now: dict[str, float], how: str = "") -> None:
+        """After an upgrade, a figure that the baseline lacks is new to bitloop, and is no change."""
+        before = snapshot.figures_of(self.recorded.formats[format])
+        comparable = {key: value for key, value in now.items() if key in before or not self.upgraded}
+        self.add(format, differences.in_figures(before, comparable, how))
+
     def add_edits(self, format: str, now: SourceText, constants_fail: bool) -> None:
         was = self.recorded.formats[format].text
         self.causes.add("source")

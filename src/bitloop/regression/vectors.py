@@ -143,6 +143,8 @@ class _Inputs:
             for value in not_finite(port.ctype)[index % 3 :][:1]:
                 calls += [calls[0], replaced(calls[1], index, value)]
         calls += [(*self._near(8), end) for end in extremes(output.ctype)]
+        for value in not_finite(self._interface.inputs[0].ctype)[:1]:  # such a step repeats the last output
+            yield from (Row("resume", calls[1]), Row("step", replaced(self._rest, 0, value)))
         for number, arguments in enumerate(calls):
             yield from (Row("resume", arguments), Row("step", arguments[:-1]))
             yield from self._held("step", (-1) ** number * 2**-8, 256)
@@ -169,13 +171,17 @@ class _Inputs:
 
     def _setter_at_the_limits(self, setter: Setter) -> Iterator[Row]:
         """Settings that fall and rise at each limit. The steps that pull back from it show what that did."""
-        low, high = spread(setter, 0, 0.1), spread(setter, 0.9, 1)
-        for end, sign, (before, after) in itertools.product((0, 1), (1, -1), ((low, high), (high, low))):
-            pushed = self._error(sign * 2**-6)
-            yield from (Row(setter.name, before), self._start(end, pushed))
-            yield from (Row("step", pushed), Row("repeat", (1, 4 if self._generated else _LONG)))
-            yield from (Row(setter.name, after), Row("step", pushed), Row(setter.name, defaults(setter)))
-            yield from self._held("step", -sign * 2**-8, 256)
+        low, middle, high = (Row(setter.name, spread(setter, share, share + 0.1)) for share in (0, 0.45, 0.9))
+        for end, sign in itertools.product((0, 1), (1, -1)):
+            half, pushed = self._error(sign * 2**-7), self._error(sign * 2**-6)
+            steps = Row("step", pushed), Row("repeat", (1, 4 if self._generated else _LONG))
+            for rows in (
+                (high, self._start(end, half), *steps, middle, low, steps[0]),
+                (low, self._start(end, pushed), *steps, high, steps[0]),
+                (high, self._start(end, pushed), low),
+            ):
+                yield from (*rows, Row(setter.name, defaults(setter)))
+                yield from self._held("step", -sign * 2**-8, 256)
 
     def _start(self, share: float, inputs: Arguments | None = None) -> Row:
         """With the output at this share of its range, if the C can be told so."""
