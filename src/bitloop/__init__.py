@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bitloop.identification.api import fit
     from bitloop.identification.result import Fit
     from bitloop.regression.api import check, record
+    from bitloop.regression.results import CheckResult, Comparison, Finding
     from bitloop.review.api import report, sweep
     from bitloop.rig.api import export, hil
     from bitloop.spec import (
@@ -36,10 +37,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BitloopError",
+    "CheckResult",
+    "Comparison",
     "Compensator",
     "Deadbeat",
     "Design",
     "DesignError",
+    "Finding",
     "Fit",
     "Lead",
     "Parameter",
@@ -81,6 +85,7 @@ _HOMES = {
     "identification.api": "fit",
     "identification.result": "Fit",
     "regression.api": "check record",
+    "regression.results": "CheckResult Comparison Finding",
     "review.api": "report sweep",
     "rig.api": "export hil",
     "synthesis": "Design SineTracking",

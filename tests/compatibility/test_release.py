@@ -75,17 +75,35 @@ def holds(now, then):
     return now == then
 
 
-@pytest.mark.parametrize("name", survey.SPECS)
-def test_digest_c_api_and_output_bits(name):
-    then, now = released("controllers")[name], survey.controller(survey.SPECS[name])
-    assert now["digest"] == then["digest"]
+@cache
+def today(name):
+    return survey.controller(survey.SPECS[name])
+
+
+def changed_outputs(name):
+    """The first output that differs, for each "spec/format/script" that has one."""
     changed = {}
-    for format, was in then["formats"].items():
-        found = now["formats"][format]
-        assert holds(found["scaling"], was["scaling"]), format
-        assert not set(was["c_api"]) - set(found["c_api"])
+    for format, was in released("controllers")[name]["formats"].items():
         for script, outputs in was["outputs"].items():
-            pairs = enumerate(zip(outputs.split(), found["outputs"][script].split(), strict=True))
+            now = today(name)["formats"][format]["outputs"][script]
+            pairs = enumerate(zip(outputs.split(), now.split(), strict=True))
             if first := next((f"sample {k}: {old} -> {new}" for k, (old, new) in pairs if old != new), None):
                 changed[f"{name}/{format}/{script}"] = first
-    assert not {case: how for case, how in changed.items() if not any(fnmatch(case, p) for p in CORRECTED)}
+    return changed
+
+
+@pytest.mark.parametrize("name", survey.SPECS)
+def test_digest_c_api_and_output_bits(name):
+    then, now = released("controllers")[name], today(name)
+    assert now["digest"] == then["digest"]
+    for format, was in then["formats"].items():
+        assert holds(now["formats"][format]["scaling"], was["scaling"]), format
+        assert not set(was["c_api"]) - set(now["formats"][format]["c_api"])
+    changed = changed_outputs(name).items()
+    assert not {case: how for case, how in changed if not any(fnmatch(case, p) for p in CORRECTED)}
+
+
+@pytest.mark.parametrize("pattern", CORRECTED)
+def test_a_corrected_result_does_differ(pattern):
+    names = filter(lambda name: fnmatch(name, pattern.partition("/")[0]), survey.SPECS)
+    assert any(fnmatch(case, pattern) for name in names for case in changed_outputs(name))
