@@ -121,7 +121,7 @@ def test_c_that_does_not_repeat_itself_has_no_baseline(edit):
 
 
 def test_a_stricter_version_does_not_fail_unchanged_firmware(monkeypatch, upgrade):
-    monkeypatch.setattr("bitloop.handwritten.judge.tolerance", lambda spec, sensor: 1e-9)
+    monkeypatch.setattr("bitloop.simulate.fidelity.tolerance", lambda spec, sensor: 1e-9)
     assert not bitloop.check("speed.toml")
     upgrade()
     found = bitloop.check("speed.toml")

@@ -5,9 +5,9 @@ from support.tools import ROOT, need
 
 import bitloop
 from bitloop.build import Build
+from bitloop.handwritten.loop import HostLoop
 from bitloop.handwritten.margins import margin_figures
 from bitloop.handwritten.response import come_to_rest, step_figures
-from bitloop.handwritten.rig import Rig
 from bitloop.run.host import HostRunner
 
 
@@ -33,7 +33,7 @@ def test_measured_equals_computed(name, tmp_path):
     build.write(tmp_path)
     program, analysis = build.realizations[0].program, build.realizations[0].analysis
     with HostRunner(program.interface, tmp_path) as runner:
-        rest = come_to_rest(Rig(runner, build.design, program.sensor, program.actuator))
+        rest = come_to_rest(HostLoop(runner, build.design, program.interface))
         figures = margin_figures(rest)[0] | step_figures(rest)[0]
     assert figures["phase_margin"] == pytest.approx(analysis.margins.phase, abs=0.1)
     assert figures["gain_margin_db"] == pytest.approx(analysis.margins.gain_db, abs=0.05)

@@ -23,7 +23,7 @@ def test_the_plant_to_simulate_gives_the_exact_step_response(through, delay, com
     x, found = np.zeros(len(plant.G)), []
     for k in range(20):
         u = float(k >= plant.delay)
-        found.append(x @ plant.C + plant.D * u)
+        found.append(x @ plant.C[0] + plant.D[0] * u)
         x = plant.G @ x + np.array(plant.H) * u
     times = [round(0.1 * (k - compute_delay) - delay, 12) for k in range(20)]
     assert found == pytest.approx([through + 1 - math.exp(-t) if t >= 0 else 0 for t in times], abs=1e-14)

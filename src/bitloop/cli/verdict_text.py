@@ -1,14 +1,15 @@
 """Verdicts for the terminal."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bitloop.cli.common import finish, paragraphs, print_json, say, table, tally, warn
 from bitloop.files import write_text
 from bitloop.spec import Spec
-from bitloop.verdicts.figures import FIGURES, limits
+from bitloop.verdicts.figures import FIGURES, RESPONSE_WORDS, limits, response_figure
 from bitloop.verdicts.junit import Case, junit, verification_cases
-from bitloop.verdicts.results import Run, Verification
+from bitloop.verdicts.results import Result, Run, Verification, worst_response
 
 if TYPE_CHECKING:
     from bitloop.regression.results import Comparison
@@ -38,11 +39,12 @@ def conclude_firmware(spec: Spec, verification: Verification, file: Path | None,
     from bitloop.handwritten.judge import measured
 
     results, figures, required = verification.results, measured(verification), limits(spec.require)
-    scenarios = [["scenario", "samples", "faithful (deviation)"]] + [
+    scenarios = [["scenario", "samples", "faithful (deviation)", "regulates"]] + [
         [
             r.scenario,
             str(r.samples),
             f"{'pass' if r.faithful else 'FAIL'} ({r.deviation:.2g} of {r.tolerance:.2g})",
+            "pass" if r.regulates else "FAIL",
         ]
         for r in results
         if r.samples
@@ -58,6 +60,7 @@ def conclude_firmware(spec: Spec, verification: Verification, file: Path | None,
     ]
     blocks = [
         *(table(rows) for rows in (scenarios, values) if len(rows) > 1 and results[0].samples),
+        _responses(results),
         [f"host: {verification.runs[0].compiler}", *(f"note: {note}" for note in verification.notes)],
         list(dict.fromkeys(f"{spec.label}: {text}" for result in results for text in result.failures)),
         [tally(result.passed for result in results)],
@@ -68,7 +71,18 @@ def conclude_firmware(spec: Spec, verification: Verification, file: Path | None,
 
 def verdict_text(verification: Verification) -> list[str]:
     """One row for each format and target. What failed follows in full, with its scenario."""
-    rows = [["spec", "format", "target", "samples", "bit-exact", "faithful (deviation)", "requirements"]]
+    rows = [
+        [
+            "spec",
+            "format",
+            "target",
+            "samples",
+            "bit-exact",
+            "faithful (deviation)",
+            "requirements",
+            "regulates",
+        ]
+    ]
     failures: dict[str, None] = {}
     for run in verification.runs:
         results = [
@@ -76,13 +90,14 @@ def verdict_text(verification: Verification) -> list[str]:
             for r in verification.results
             if (r.spec, r.format, r.target) == (run.spec, run.format, run.target)
         ]
-        exact, faithful, meets = (
+        exact, faithful, meets, regulates = (
             "pass" if all(getattr(result, verdict) for result in results) else "FAIL"
-            for verdict in ("bit_exact", "faithful", "meets_requirements")
+            for verdict in ("bit_exact", "faithful", "meets_requirements", "regulates")
         )
-        faithful += f" ({max(result.deviation for result in results):.2g} of {results[0].tolerance:.2g})"
+        nearest = max(results, key=lambda result: result.deviation / result.tolerance)
+        faithful += f" ({nearest.deviation:.2g} of {nearest.tolerance:.2g})"
         samples = sum(result.samples for result in results) + run.stress_samples
-        rows.append([run.spec, run.format, run.target, str(samples), exact, faithful, meets])
+        rows.append([run.spec, run.format, run.target, str(samples), exact, faithful, meets, regulates])
         failures |= {
             f"{run.spec}: {run.format} on {run.target}: {text}": None for r in results for text in r.failures
         }
@@ -90,6 +105,7 @@ def verdict_text(verification: Verification) -> list[str]:
     compilers = sorted({(run.target, run.compiler) for run in verification.runs if run.compiler})
     blocks = [
         table(rows),
+        _responses(verification.results),
         _costs(costed) if costed else [],
         [f"{target}: {compiler}" for target, compiler in compilers]
         + [f"note: {note}" for note in verification.notes],
@@ -97,6 +113,22 @@ def verdict_text(verification: Verification) -> list[str]:
         [tally(result.passed for result in verification.results)],
     ]
     return paragraphs(blocks)
+
+
+def _responses(results: Sequence[Result]) -> list[str]:
+    """A row for each scenario, with the worst figures of any format."""
+    scenarios: dict[tuple[str, str], list[Result]] = {}
+    for result in results:
+        if result.response.max_error is not None:
+            scenarios.setdefault((result.spec, result.scenario), []).append(result)
+    several = len({spec for spec, _ in scenarios}) > 1
+    rows = [["spec"] * several + ["scenario", *RESPONSE_WORDS.values()]]
+    for (spec, name), found in scenarios.items():
+        worst = worst_response(result.response for result in found)
+        figures = (response_figure(key, getattr(worst, key), "") for key in RESPONSE_WORDS)
+        rows.append([spec] * several + [name, *figures])
+    heading = "Measured in each scenario, with limits, converters and noise (not the linear loop's figures):"
+    return [heading, *table(rows)] if scenarios else []
 
 
 def _costs(runs: list[Run]) -> list[str]:

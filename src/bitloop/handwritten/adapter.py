@@ -12,10 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from bitloop.errors import RunError, SpecError
-from bitloop.program.converter import Converter
 from bitloop.program.interface import CType, Interface, single_loop
 from bitloop.program.runner import Call
-from bitloop.realize.scaling import scaling
+from bitloop.realize.scaling import ports
 from bitloop.run.compiler import LIBRARY_SUFFIX, Compiler
 from bitloop.run.host import HostRunner
 from bitloop.run.process import TIME_LIMIT
@@ -39,9 +38,10 @@ _DEFINE_IT = "Give --adapter for the file that defines it, or define it in the a
 _DEFAULT_FLAGS = ("-ffp-contract=off",) if platform.machine().lower() in ("arm64", "aarch64") else ()
 
 
-def converters(spec: Spec) -> tuple[Converter, Converter]:
-    """The sensor and the actuator around an adapter."""
-    return scaling(spec.measurement, "f64", "measurement")[1], scaling(spec.output, "f64", "output")[1]
+def adapter_interface(spec: Spec) -> Interface:
+    """`ADAPTER` with the spec's converters and units."""
+    inputs, output = ports(spec, "f64")
+    return replace(ADAPTER, inputs=inputs, output=output)
 
 
 def require_files(files: Sequence[Path]) -> None:

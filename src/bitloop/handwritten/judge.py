@@ -1,32 +1,32 @@
-"""The verdicts on existing firmware: faithful to the design, and within the requirements as measured."""
+"""The verdicts on existing firmware: faithful to the design, within the requirements, and regulating."""
 
 import csv
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from bitloop.errors import RunError, SpecError
 from bitloop.files import replacing
-from bitloop.handwritten.adapter import ADAPTER, converters, running
+from bitloop.handwritten.adapter import ADAPTER, adapter_interface, running
+from bitloop.handwritten.loop import HostLoop
 from bitloop.handwritten.margins import margin_figures
 from bitloop.handwritten.response import Restless, Unmeasured, come_to_rest, step_figures
-from bitloop.handwritten.rig import Rig
 from bitloop.run.host import Compiler
-from bitloop.simulate.fidelity import distance, tolerance
-from bitloop.simulate.ideal import ideal_loop
+from bitloop.simulate.fidelity import IdealComparison, tolerance
+from bitloop.simulate.loop import Samples
 from bitloop.simulate.scenarios import standard_scenarios
-from bitloop.simulate.stimulus import chunks
+from bitloop.simulate.stimulus import Chunk, Stimulus
 from bitloop.spec import Scenario, Spec
 from bitloop.synthesis import design as design_loop
-from bitloop.verdicts.figures import FIGURES, shortfalls
-from bitloop.verdicts.results import Result, Run, Verification
+from bitloop.verdicts.faithful import fidelity
+from bitloop.verdicts.figures import FIGURES, shortfalls, with_unit
+from bitloop.verdicts.regulation import Judge
+from bitloop.verdicts.results import Result, Run, ScenarioResponse, Verification
 from bitloop.verdicts.trace import trace_path
 from bitloop.verdicts.verify import Options
-
-_COLUMNS = ("sample", "time (s)", "setpoint", "measurement", "output", "plant_output", "ideal_plant_output")
 
 
 @dataclass(frozen=True)
@@ -49,24 +49,22 @@ def verify_firmware(specs: Sequence[Spec], files: Sequence[Path], options: Optio
     design, compiler = design_loop(specs[0]), Compiler.find(options.cc, options.cflags)
     try:
         with running(files, compiler) as runner:
-            return judge(Rig(runner, design, *converters(design.spec)), compiler, options.trace)
+            return judge(HostLoop(runner, design, adapter_interface(design.spec)), compiler, options.trace)
     except RunError as error:
-        failed = _result(design.spec, "running the C", 0, np.inf, {}, [], [str(error)])
-        return Verification((failed,), (_run(design.spec, compiler),))
+        return Verification((_not_run(design.spec, error),), (_run(design.spec, compiler),))
 
 
-def judge(rig: Rig, compiler: Compiler, traces: Path | None = None) -> Verification:
+def judge(loop: HostLoop, compiler: Compiler, traces: Path | None = None) -> Verification:
     """A result for each scenario. Raises RunError if the C crashes or hangs."""
-    design, spec = rig.design, rig.design.spec
-    figures, unmet, notes = _measure(rig)
-    results = []
+    design, spec = loop.design, loop.design.spec
+    figures, unmet, notes = _measure(loop)
+    results, cautions = [], list(design.warnings)
     for index, scenario in enumerate(spec.scenarios or standard_scenarios(design)):
         trace = traces and trace_path(traces, f"{spec.name}_{ADAPTER.format}", index, scenario.name)
-        deviation, strays = _follow(rig, scenario, trace)
-        results.append(
-            _result(spec, scenario.name, scenario.length(spec.period), deviation, figures, strays, unmet)
-        )
-    warnings, remarks = (tuple(f"{spec.label}: {t}" for t in texts) for texts in (design.warnings, notes))
+        result = _run_scenario(loop, scenario, trace, cautions)
+        failures = (*result.failures, *unmet)
+        results.append(replace(result, meets_requirements=not unmet, failures=failures, measured=figures))
+    warnings, remarks = (tuple(f"{spec.label}: {text}" for text in texts) for texts in (cautions, notes))
     return Verification(tuple(results), (_run(spec, compiler),), warnings, remarks)
 
 
@@ -75,12 +73,12 @@ def measured(verification: Verification) -> dict[str, float]:
     return next(result.measured for result in verification.results if isinstance(result, FirmwareResult))
 
 
-def _measure(rig: Rig) -> tuple[dict[str, float], list[str], list[str]]:
+def _measure(loop: HostLoop) -> tuple[dict[str, float], list[str], list[str]]:
     """The figures, the requirements that they miss, and how each was measured or why it was not."""
-    if not rig.design.analysis.stable:
+    if not loop.design.analysis.stable:
         return {}, ["requirement not met: the designed loop is unstable, so the C was not measured"], []
     try:
-        rest = come_to_rest(rig)
+        rest = come_to_rest(loop)
     except Restless as fault:
         return {}, [f"requirement not met: the loop does not come to rest: {fault}"], []
     figures, notes = dict[str, float](), []
@@ -93,73 +91,89 @@ def _measure(rig: Rig) -> tuple[dict[str, float], list[str], list[str]]:
             figures |= {key: float(value) for key, value in found.items()}
             notes.append(f"the {what} were measured with {method}")
     figures = {key: figures[key] for key in FIGURES if key in figures}
-    missed = shortfalls(rig.design.spec.require, figures, "measured")
+    missed = shortfalls(loop.design.spec.require, figures, "measured")
     return figures, [f"requirement not met: {text}" for text in missed], notes
 
 
-def _follow(rig: Rig, scenario: Scenario, trace: Path | None) -> tuple[float, list[str]]:
-    """The largest distance from the ideal loop, and what makes the C unfaithful in this scenario."""
-    spec, actuator = rig.design.spec, rig.actuator
-    ideal = ideal_loop(rig.design, rig.sensor, actuator)
-    # A limit that the firmware holds in a float lies a little beside the spec's.
-    slack = max(abs(actuator.step) / 2, 2**-22 * max(-actuator.low, actuator.high))
-    allowed, where = tolerance(spec, rig.sensor), f'not faithful: scenario "{scenario.name}", sample'
-    worst, start, parted, strays = (0.0, 0), 0, None, list[str]()
-    rig.restart(watch=True)
+def _run_scenario(
+    loop: HostLoop, scenario: Scenario, trace: Path | None, warnings: list[str]
+) -> FirmwareResult:
+    """The second and the fourth verdict. The scenario's warnings are added to `warnings`."""
+    design, spec, interface = loop.design, loop.design.spec, loop.interface
+    stimulus = Stimulus.of(spec, scenario, design.sampled_plant)
+    if stimulus.resumes:
+        warnings.append(f'scenario "{scenario.name}": an adapter has no resume, so this run starts with init')
+        stimulus = replace(stimulus, resumes=False)
+    comparison = IdealComparison(design, interface, stimulus)
+    regulation_judge, beyond_limits = Judge(scenario, stimulus, interface, design.analysis), None
+    loop.restart(watch=True, state=stimulus.plant_state)
     with ExitStack() as stack:
         writer = trace and csv.writer(stack.enter_context(replacing(trace)), lineterminator="\n")
-        if writer:
-            writer.writerow(_COLUMNS)
-        for rows in chunks(scenario, spec.period, rig.sensor, False):
-            run, wanted = rig.advance(rows), ideal.advance(rows)[1]
-            gap, sample = distance(run.plant_output, wanted)
-            worst = (gap, start + sample) if gap > worst[0] else worst
-            if gap > allowed and parted is None:
-                with np.errstate(invalid="ignore"):
-                    parted = start + int(np.argmin(np.abs(run.plant_output - wanted) <= allowed))
-            inside = (run.output >= actuator.low - slack) & (run.output <= actuator.high + slack)
-            if not strays and not inside.all():
-                at = int(inside.argmin())
-                value = f"{run.output[at]:.6g} {spec.output.unit}".rstrip()
-                strays.append(f"{where} {start + at}: the output is {value}, outside output.range")
+        for chunk in stimulus.chunks(interface):
+            samples = loop.advance(chunk)
+            ideal = comparison.add(chunk, samples.plant_output)
+            regulation_judge.add(chunk, samples)
+            beyond_limits = beyond_limits or _beyond_limits(loop, scenario, chunk, samples)
             if writer:
-                k = np.arange(start, start + len(rows))
-                columns = (k, k * spec.sample_time, rows[:, 0], *vars(run).values(), wanted)
-                writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
-            start += len(rows)
-    if parted is not None:
-        unit = f" {spec.measurement.unit}".rstrip()
-        strays.append(
-            f"{where} {parted}: the plant's output leaves the ideal loop's by more than require.fidelity, "
-            f"{allowed:.3g}{unit}, and is {worst[0]:.3g}{unit} from it at sample {worst[1]}"
-        )
-    return worst[0], strays
-
-
-def _result(
-    spec: Spec,
-    scenario: str,
-    samples: int,
-    deviation: float,
-    figures: dict[str, float],
-    strays: Sequence[str],
-    unmet: Sequence[str],
-) -> FirmwareResult:
-    allowed = tolerance(spec, converters(spec)[0])
+                k = np.arange(chunk.start, chunk.start + len(chunk))
+                columns = {"sample": k, "time (s)": k * spec.sample_time}
+                columns |= {port.name: samples.physical(port) for port in interface.ports}
+                columns |= {"plant_output": samples.plant_output, "ideal_plant_output": ideal.plant_output}
+                writer.writerows([] if chunk.start else [columns])
+                writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+    regulation = regulation_judge.verdict()
+    deviation, strayed = fidelity(spec, scenario, comparison, regulation)
+    unfaithful = [f"not faithful: {text}" for text in (beyond_limits, strayed) if text]
+    warnings += regulation.warnings.values()
     return FirmwareResult(
         spec=spec.label,
         format=ADAPTER.format,
         target="host",
-        scenario=scenario,
-        samples=samples,
+        scenario=scenario.name,
+        samples=stimulus.length,
         bit_exact=None,
-        faithful=deviation <= allowed and not strays,
-        meets_requirements=not unmet,
+        faithful=not unfaithful,
+        meets_requirements=True,
         deviation=deviation,
-        tolerance=allowed,
+        tolerance=comparison.tolerance,
         mismatch=None,
-        failures=(*strays, *unmet),
-        measured=figures,
+        failures=(*unfaithful, *(f"does not regulate: {text}" for text in regulation.failures)),
+        regulates=regulation.regulates,
+        response=regulation.response,
+    )
+
+
+def _beyond_limits(loop: HostLoop, scenario: Scenario, chunk: Chunk, samples: Samples) -> str | None:
+    """A sentence on the first output of this chunk that is outside its range."""
+    actuator, outputs = loop.actuator, samples.physical(loop.interface.output)
+    # A limit that the firmware holds in a float lies a little beside the spec's.
+    slack = max(abs(actuator.step) / 2, 2**-22 * max(-actuator.low, actuator.high))
+    inside = (outputs >= actuator.low - slack) & (outputs <= actuator.high + slack)
+    if inside.all():
+        return None
+    at = int(inside.argmin())
+    value = with_unit(outputs[at], loop.interface.output.unit)
+    return (
+        f'scenario "{scenario.name}", sample {chunk.start + at}: the output is {value}, outside output.range'
+    )
+
+
+def _not_run(spec: Spec, error: RunError) -> FirmwareResult:
+    return FirmwareResult(
+        spec=spec.label,
+        format=ADAPTER.format,
+        target="host",
+        scenario="running the C",
+        samples=0,
+        bit_exact=None,
+        faithful=False,
+        meets_requirements=False,
+        deviation=np.inf,
+        tolerance=tolerance(spec, adapter_interface(spec).measurements[0].converter),
+        mismatch=None,
+        failures=(str(error),),
+        regulates=False,
+        response=ScenarioResponse(),
     )
 
 

@@ -8,13 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bitloop.handwritten.response import LONGEST, Rest, Unmeasured
-from bitloop.lti import TransferFunction
+from bitloop.simulate.gains import Phasors, frequency_response
 from bitloop.simulate.stimulus import Floats
-
-Phasors = NDArray[np.complex128]
 
 _PERIODS = 4
 _PER_DECADE = 8
@@ -34,7 +31,7 @@ class _Crossing:
 
 def margin_figures(rest: Rest) -> tuple[dict[str, float], str]:
     """The margins, infinite where there is no crossing, and the sweep in words."""
-    design = rest.rig.design
+    design = rest.loop.design
     analyser, period, known = _Analyser(rest), design.spec.sample_time, design.analysis.margins
     expected = [c.frequency * period for c in (*known.phase_crossings[:8], *known.gain_crossings[:4])]
     # A margin at zero frequency, as of an unstable plant, shows only well below the plant's slowest pole.
@@ -69,7 +66,7 @@ def margin_figures(rest: Rest) -> tuple[dict[str, float], str]:
 
 class _Analyser:
     def __init__(self, rest: Rest) -> None:
-        self._rest, sensor = rest, rest.rig.sensor
+        self._rest, sensor = rest, rest.loop.sensor
         self._largest = min(sensor.high - rest.measurement, rest.measurement - sensor.low) / 2
         self._amplitude = self._largest / 64
         self.responses: dict[float, list[complex]] = {}
@@ -91,7 +88,7 @@ class _Analyser:
             )
             if share >= 0.9:
                 self._rest.reach()
-        frequency = angle / self._rest.rig.design.spec.sample_time
+        frequency = angle / self._rest.loop.design.spec.sample_time
         raise Unmeasured(
             f"no sine of {frequency:.3g} rad/s is both seen by the sensor and clear of the limits"
         )
@@ -101,15 +98,18 @@ class _Analyser:
 
         What is interpolated is the difference from the design, whose notches and peaks thus stay sharp.
         """
-        design, angles = self._rest.rig.design, np.array(sorted(self.responses))
+        design, angles = self._rest.loop.design, np.array(sorted(self.responses))
         even = np.linspace(angles[0], math.pi, 16 * (design.sampled_plant.delay + 64))
         dense = np.unique(np.concatenate([np.geomspace(angles[0], math.pi, 4000)[1:-1], even, angles]))
-        plant, designed = _response(design.plant, dense), _response(design.controller, dense)
+        plant, designed = (
+            frequency_response(design.plant, dense),
+            frequency_response(design.controller, dense),
+        )
         roots = np.array([*design.plant.poles(), *design.controller.poles()])
         jumps = np.angle(roots[abs(abs(roots) - 1) <= _ON_CIRCLE])
         phases, gains, sensitivity = [], [], 0.0
         for measured in np.array([self.responses[angle] for angle in angles]).T:
-            gap = measured - _response(design.controller, angles)
+            gap = measured - frequency_response(design.controller, angles)
             loop = plant * (designed + np.interp(np.log(dense), np.log(angles), gap))
             sensitivity = max(sensitivity, float(1 / abs(1 + loop).min()))
             phases += [
@@ -139,24 +139,13 @@ class _Analyser:
         # A burst much shorter than its decay would drown in a limit cycle at the same frequency.
         length = max(256, rest.samples // 2, math.ceil(2 * math.pi * _PERIODS / angle))
         turns = np.exp(-1j * angle * np.arange(length + rest.samples))
-        run = rest.rig.hold(
+        run = rest.loop.hold(
             rest.setpoint, amplitude * np.pad(np.hanning(length), (0, rest.samples)) * turns.real
         )
         turns[-(rest.samples // 2) :] *= np.hanning(rest.samples // 2 * 2)[rest.samples // 2 :]
         with np.errstate(invalid="ignore"):
             read, written = (complex((np.diff(x) * turns[1:]).sum()) for x in (run.measurement, run.output))
         return (-written / read, rest.share(run)) if read else (0j, 0.0)
-
-
-def _response(model: TransferFunction, angles: Floats) -> Phasors:
-    """From the roots, since the polynomials of a fast loop cancel in floats."""
-    z = np.exp(1j * angles)
-    values = np.full(len(z), model.num[0] / model.den[0], np.complex128)
-    for zero in model.zeros():
-        values *= z - zero
-    for pole in model.poles():
-        values /= np.where(z == pole, 1e-16, z - pole)
-    return values
 
 
 def _roots(level: Floats, angles: Floats, loop: Phasors) -> list[tuple[float, complex]]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitloop.handwritten.rig import Rig, Samples
+from bitloop.handwritten.loop import HostLoop, Readings
 from bitloop.lti.step import SETTLING_BAND
-from bitloop.simulate.scenarios import standard_scenarios
+from bitloop.simulate.scenarios import working_level
 from bitloop.simulate.stimulus import Floats
 from bitloop.synthesis import Design
 
@@ -27,22 +27,22 @@ class Restless(Exception):
 class Rest:
     """An operating point, and the samples that the loop is given to reach it."""
 
-    rig: Rig
+    loop: HostLoop
     setpoint: float
     measurement: float
     output: float
     samples: int
 
-    def reach(self, watch: bool = False) -> Samples:
-        self.rig.restart(watch)
-        return self.rig.hold(self.setpoint, np.zeros(self.samples))
+    def reach(self, watch: bool = False) -> Readings:
+        self.loop.restart(watch)
+        return self.loop.hold(self.setpoint, np.zeros(self.samples))
 
-    def share(self, run: Samples) -> float:
+    def share(self, run: Readings) -> float:
         """How far a run goes toward the nearest limit of the sensor or the actuator: 1 is all the way."""
         shares = [0.0]
         for values, level, side in (
-            (run.measurement, self.measurement, self.rig.sensor),
-            (run.output, self.output, self.rig.actuator),
+            (run.measurement, self.measurement, self.loop.sensor),
+            (run.output, self.output, self.loop.actuator),
         ):
             for swing, room in (
                 (values.max() - level, side.high - level),
@@ -52,28 +52,23 @@ class Rest:
         return max(shares)
 
 
-def operating_point(design: Design) -> float:
-    """A setpoint that the actuator can hold with room to spare: where the standard step ends."""
-    return float(standard_scenarios(design)[0].setpoint[-1][1])
-
-
-def come_to_rest(rig: Rig) -> Rest:
+def come_to_rest(loop: HostLoop) -> Rest:
     """Step from power-on to the operating point, and wait longer if the C is slower than its design."""
-    design, unit = rig.design, f" {rig.design.spec.measurement.unit}".rstrip()
-    setpoint, first = rig.sensor.quantize(operating_point(design)), _patience(design)
-    coarse = 4 * abs(rig.sensor.step)
+    design, unit = loop.design, f" {loop.design.spec.measurement.unit}".rstrip()
+    setpoint, first = loop.sensor.quantize(working_level(design)), _patience(design)
+    coarse = 4 * abs(loop.sensor.step)
     for samples in sorted({min(first * factor, LONGEST) for factor in (1, 4, 16)}):
-        rig.restart()
-        run = rig.hold(setpoint, np.zeros(samples))
+        loop.restart()
+        run = loop.hold(setpoint, np.zeros(samples))
         moved, swing = float(np.ptp(run.measurement)), float(np.ptp(_end(run.measurement)))
         if swing <= max(moved / 1000, coarse):
             break
-    rest = Rest(rig, setpoint, _final(run.measurement), _final(run.output), samples)
+    rest = Rest(loop, setpoint, _final(run.measurement), _final(run.output), samples)
     after = f"{samples * design.spec.sample_time:.4g} s after a step to {setpoint:.4g}{unit}"
     if not swing <= max(SETTLING_BAND * moved, coarse):
         raise Restless(f"{after}, the measurement still moves by {swing:.3g}{unit}")
-    rim = (rig.actuator.high - rig.actuator.low) / 1000
-    if not rig.actuator.low + rim < rest.output < rig.actuator.high - rim and not (
+    rim = (loop.actuator.high - loop.actuator.low) / 1000
+    if not loop.actuator.low + rim < rest.output < loop.actuator.high - rim and not (
         abs(rest.measurement - setpoint) <= max(SETTLING_BAND * abs(setpoint), coarse)
     ):
         raise Restless(
@@ -87,19 +82,18 @@ def step_figures(rest: Rest) -> tuple[dict[str, float], str]:
 
     A response that ends nowhere, or never keeps within the band, has no overshoot or settling time.
     """
-    rig, still = rest.rig, np.zeros(rest.samples)
-    size = (
-        -rest.setpoint / 2 if rig.sensor.low <= 0 <= rig.sensor.high else (rig.sensor.low - rest.setpoint) / 2
-    )
+    loop, still = rest.loop, np.zeros(rest.samples)
+    cold = loop.plant.output_offsets[0]
+    size = ((cold if loop.sensor.low <= cold <= loop.sensor.high else loop.sensor.low) - rest.setpoint) / 2
     for _ in range(60):
-        target = rig.sensor.quantize(rest.setpoint + size)
+        target = loop.sensor.quantize(rest.setpoint + size)
         rest.reach()
-        if target != rest.setpoint and rest.share(rig.hold(target, still)) <= 0.9:
+        if target != rest.setpoint and rest.share(loop.hold(target, still)) <= 0.9:
             break
         size *= 0.75
     else:
         raise Unmeasured("even the smallest step takes the loop to a limit")
-    before, after = rest.reach(watch=True), rig.hold(target, still)
+    before, after = rest.reach(watch=True), loop.hold(target, still)
     followed = (_final(after.measurement) - _final(before.measurement)) / (target - rest.setpoint)
     figures = {"steady_state_error": abs(1 - followed)}
     start, final = _final(before.plant_output), _final(after.plant_output)
@@ -109,8 +103,8 @@ def step_figures(rest: Rest) -> tuple[dict[str, float], str]:
         settled = int(outside[-1]) + 1 if len(outside) else 0
         figures["overshoot"] = 100 * max(0.0, float(errors.max()))
         if settled <= len(errors) - len(_end(errors)):
-            figures["settling_time"] = settled * rig.design.spec.sample_time
-    unit = f" {rig.design.spec.measurement.unit}".rstrip()
+            figures["settling_time"] = settled * loop.design.spec.sample_time
+    unit = f" {loop.design.spec.measurement.unit}".rstrip()
     return figures, f"a step from {rest.setpoint:.4g} to {target:.4g}{unit}"
 
 

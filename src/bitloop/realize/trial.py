@@ -5,48 +5,48 @@ from dataclasses import replace
 
 import numpy as np
 
-from bitloop.program.interface import CType, Port
+from bitloop.program.interface import Interface, Port
 from bitloop.program.program import Program
-from bitloop.simulate.fidelity import LimitCycle, distance, limit_cycle, unpack
-from bitloop.simulate.ideal import ideal_loop
+from bitloop.simulate.fidelity import Deviation, LimitCycle, ideal_loop, limit_cycle
 from bitloop.simulate.loop import Loop
 from bitloop.simulate.reference import Reference
-from bitloop.simulate.stimulus import Floats, chunks, physical
+from bitloop.simulate.scenarios import trial_scenarios
+from bitloop.simulate.stimulus import Chunk, Floats, Stimulus
 from bitloop.spec import Scenario
 from bitloop.synthesis import Design
 
 
 class Trial:
-    """Some scenarios behind one format's converters, with the ideal loop run only once."""
+    """The trial scenarios behind one format's converters, with the ideal loop run only once."""
 
     def __init__(
         self, design: Design, scenarios: Sequence[Scenario], inputs: Sequence[Port], output: Port
     ) -> None:
-        self._design, sensor = design, inputs[1]
-        self._converters = sensor.converter, output.converter
-        self._runs: list[tuple[Floats, Floats]] = []
+        self._plant, interface = design.sampled_plant, Interface("trial", "", tuple(inputs), output)
+        self._runs: list[list[tuple[Chunk, Floats]]] = []
+        scenarios = (
+            trial_scenarios(design) if design.follows_sines else [s for s in scenarios if s.initial is None]
+        )
         for scenario in scenarios if design.analysis.stable else ():
-            rows = np.concatenate(
-                list(chunks(scenario, design.sample_time, sensor.converter, sensor.ctype is CType.F32))
+            ideal, chunks = (
+                ideal_loop(design, interface),
+                Stimulus.of(design.spec, scenario, self._plant).chunks(interface),
             )
-            ideal = ideal_loop(design, *self._converters).advance(physical(rows, sensor.converter))[1]
-            self._runs.append((rows, ideal))
+            self._runs.append([(chunk, ideal.advance(chunk).plant_output) for chunk in chunks])
 
     def run(self, program: Program) -> tuple[float | None, LimitCycle | None]:
         """The largest distance from the ideal loop, and any limit cycle. None for an unstable design."""
         if not self._runs:
             return None, None
-        stepper, plant = Reference(program).stepper(), self._design.sampled_plant
-        quiet = replace(stepper, record=None)
-        deviation = max(
-            distance(Loop(quiet, plant, *self._converters).advance(rows)[1], ideal)[0]
-            for rows, ideal in self._runs
-        )
-        # The first scenario ends on a constant setpoint: stay there, and see what is left.
-        loop, rows = Loop(stepper, plant, *self._converters), self._runs[0][0]
-        loop.advance(rows)
-        records, outputs = loop.advance(np.tile(rows[-1], (len(rows), 1)))
-        efforts = unpack(program.interface.record, records)["output"].astype(np.float64)
-        efforts *= self._converters[1].step if self._converters[1].coded else 1
-        end = slice(len(rows) // 2, None)
-        return deviation, limit_cycle(outputs[end], efforts[end])
+        stepper, interface, deviation = Reference(program).stepper(), program.interface, Deviation()
+        first = Loop(stepper, self._plant, interface)
+        others = (Loop(replace(stepper, record=None), self._plant, interface) for _ in self._runs[1:])
+        for loop, run in zip((first, *others), self._runs, strict=True):
+            for chunk, ideal in run:
+                deviation.add(chunk.start, loop.advance(chunk).plant_output, ideal)
+        # The first scenario ends on a constant setpoint: stay there as long again, and see what is left.
+        last = self._runs[0][-1][0]
+        length = last.start + len(last)
+        samples = first.advance(Chunk.steady(interface, self._plant, float(last.setpoint[-1]), length))
+        efforts = samples.raw(interface.output).astype(np.float64) * interface.output.scale
+        return deviation.largest, limit_cycle(samples.plant_output[length // 2 :], efforts[length // 2 :])

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from bitloop.build import Build
 from bitloop.errors import DesignError, RunError
-from bitloop.handwritten.adapter import ADAPTER, converters, running
+from bitloop.handwritten.adapter import ADAPTER, adapter_interface, running
 from bitloop.handwritten.judge import judge, measured
+from bitloop.handwritten.loop import HostLoop
 from bitloop.handwritten.margins import margin_figures
 from bitloop.handwritten.response import Restless, Unmeasured, come_to_rest
-from bitloop.handwritten.rig import Rig
 from bitloop.realize.choose import Realization
 from bitloop.regression import differences, snapshot, source_text
 from bitloop.regression.baseline import FormatRecord, SourceText
@@ -59,7 +59,7 @@ def _check_firmware(check: SpecCheck) -> None:
         if check.realizer is None:
             return
         design = check.realizer.design
-        verification = judge(Rig(runner, design, *converters(design.spec)), setup.tools)
+        verification = judge(HostLoop(runner, design, adapter_interface(design.spec)), setup.tools)
     if check.causes:
         check.add_figures(format, measured(verification), ", measured")
     # If the team has changed nothing, a new failure comes from a stricter bitloop, and is only reported.
@@ -163,10 +163,9 @@ class _FormatCheck:
         if not realization or not now or (now.inputs, now.output) != (then.inputs, then.output):
             return
         interface, before = realization.program.interface, snapshot.figures_of(self._was)
-        sensor, actuator = interface.measurements[0].converter, interface.output.converter
         with self._check.setup.runner(self._interface, source) as runner, suppress(Unmeasured):
             try:
-                rest = come_to_rest(Rig(runner, realization.design, sensor, actuator))
+                rest = come_to_rest(HostLoop(runner, realization.design, interface))
             except Restless as fault:
                 self._check.add(self._format, [Finding("figure", f"the loop does not come to rest: {fault}")])
                 return

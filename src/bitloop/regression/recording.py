@@ -2,7 +2,6 @@
 
 import re
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +10,9 @@ from bitloop.arguments import as_spec
 from bitloop.build import Build
 from bitloop.errors import RunError, SpecError
 from bitloop.files import write_text
-from bitloop.handwritten.adapter import ADAPTER, converters, running
+from bitloop.handwritten.adapter import ADAPTER, adapter_interface, running
 from bitloop.handwritten.judge import judge, measured
-from bitloop.handwritten.response import operating_point
-from bitloop.handwritten.rig import Rig
+from bitloop.handwritten.loop import HostLoop
 from bitloop.program.interface import Interface
 from bitloop.regression import baseline, snapshot, source_text
 from bitloop.regression.baseline import Baseline, DamagedBaseline, FormatRecord, Vector
@@ -22,6 +20,7 @@ from bitloop.regression.build_setup import BuildSetup
 from bitloop.regression.signature import signature_of
 from bitloop.regression.vectors import record_vectors
 from bitloop.run.host import HostRunner
+from bitloop.simulate.scenarios import working_level
 from bitloop.simulate.values import typed
 from bitloop.spec import Spec
 from bitloop.synthesis import Design
@@ -86,9 +85,9 @@ def _generated(build: Build, setup: BuildSetup) -> dict[str, FormatRecord]:
 
 
 def _firmware(design: Design, setup: BuildSetup, home: Path) -> FormatRecord:
-    interface = _adapter_interface(design.spec)
+    interface = adapter_interface(design.spec)
     with running(setup.adapter, setup.compiler) as runner:
-        verification = judge(Rig(runner, design, *converters(design.spec)), setup.tools)
+        verification = judge(HostLoop(runner, design, interface), setup.tools)
         _require_pass(verification, "bitloop verify --adapter shows more, and its --trace every sample.")
         return FormatRecord(
             figures=snapshot.rounded_figures(measured(verification)),
@@ -98,21 +97,12 @@ def _firmware(design: Design, setup: BuildSetup, home: Path) -> FormatRecord:
         )
 
 
-def _adapter_interface(spec: Spec) -> Interface:
-    """`ADAPTER` with the spec's ranges and units."""
-    sensor, actuator = converters(spec)
-    inputs = tuple(replace(port, converter=sensor, unit=spec.measurement.unit) for port in ADAPTER.inputs)
-    return replace(
-        ADAPTER, inputs=inputs, output=replace(ADAPTER.output, converter=actuator, unit=spec.output.unit)
-    )
-
-
 def _vectors(runner: HostRunner, design: Design, interface: Interface) -> tuple[Vector, ...]:
     """The first vector is the start of a step in the closed loop."""
-    setpoint, sensor = operating_point(design), interface.measurements[0].converter
-    rig = Rig(runner, design, sensor, interface.output.converter)
-    rig.restart()
-    rows = ((setpoint, reading) for reading in rig.hold(setpoint, np.zeros(24)).measurement.tolist())
+    setpoint, sensor = working_level(design), interface.measurements[0].converter
+    loop = HostLoop(runner, design, interface)
+    loop.restart()
+    rows = ((setpoint, reading) for reading in loop.hold(setpoint, np.zeros(24)).measurement.tolist())
     inputs = [tuple(typed(sensor.argument(value), interface.setpoint.ctype) for value in row) for row in rows]
     return record_vectors(runner, interface, inputs)
 

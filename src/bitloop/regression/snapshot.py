@@ -16,7 +16,7 @@ from bitloop.spec import Spec, limits, text
 from bitloop.spec.problem import Problem
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import PidLaw
-from bitloop.verdicts.figures import computed
+from bitloop.verdicts.figures import computed, followed_sines
 
 _NOT_BY_KEY = ("scenario", "formulas")
 _FIRST_SCENARIO_KEYS = ("name", "duration", "samples", "setpoint", "disturbance", "noise", "seed")
@@ -84,7 +84,7 @@ def format_record(realization: Realization, folder: Path) -> FormatRecord:
     """All but the vectors, for a realization whose C is in `folder`."""
     interface = realization.program.interface
     return FormatRecord(
-        figures=rounded_figures(computed(realization.analysis)),
+        figures=rounded_figures(computed(realization.analysis, followed_sines(realization.design))),
         text=source_text.generated(folder, interface.prefix),
         interface=signature_of(interface),
     )

@@ -5,18 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from bitloop.errors import RunError
-from bitloop.program.converter import Converter
 from bitloop.program.interface import Interface, Number, layout
 from bitloop.program.runner import Action, Call
 from bitloop.rig.link import Link
 from bitloop.rig.protocol import VERSION, Kind, procedure_kinds
-from bitloop.run.loop import Loop as LoopAction
+from bitloop.run.loop import LoopSteps
 from bitloop.simulate.loop import Loop, Stepper
-from bitloop.simulate.stimulus import Floats
-from bitloop.synthesis.law import SampledPlant
+from bitloop.simulate.stimulus import Chunk, Floats
+from bitloop.synthesis import PlantState, SampledPlant
 
-Observer = Callable[[Floats, bytes, Floats], None]
-"""Is given rows of a closed loop's stimulus, with the device's records and the plant's outputs for them."""
+Observer = Callable[[Chunk, bytes, Floats], None]
+"""Is given a chunk of a closed loop's stimulus, with the device's records and the plant's outputs for it."""
 
 
 class Device:
@@ -30,7 +29,7 @@ class Device:
         self._output_column = interface.record.index(interface.output)
         self._kinds = procedure_kinds(interface)
         self._loop: Loop | None = None
-        self._stimulus = np.empty((0, 3))
+        self._chunk: Chunk | None = None
         self._latest = b""
 
     def run(self, action: Action) -> bytes:
@@ -44,24 +43,24 @@ class Device:
             self._step(kind, action.inputs[at : at + size]) for at in range(0, len(action.inputs), size)
         )
 
-    def start_loop(self, plant: SampledPlant, sensor: Converter, actuator: Converter) -> None:
-        self._loop = Loop(Stepper.calling(self._control, self._interface), plant, sensor, actuator)
+    def start_loop(self, plant: SampledPlant, interface: Interface, state: PlantState) -> None:
+        self._loop = Loop(Stepper.calling(self._control, interface), plant, interface, state)
 
-    def submit(self, action: LoopAction) -> None:
-        self._stimulus = np.frombuffer(action.stimulus, "<f8").reshape(-1, 3)
+    def submit(self, action: LoopSteps) -> None:
+        self._chunk = action.chunk
 
     def collect(self) -> bytes:
         """Run the submitted samples. If that breaks off, the observer still gets those that ran."""
-        assert self._loop is not None
+        assert self._loop is not None and self._chunk is not None
         samples: list[tuple[bytes, float]] = []
         try:
-            for row in self._stimulus:
-                (output,) = self._loop.advance(row[np.newaxis])[1]
+            for k in range(len(self._chunk)):
+                (output,) = self._loop.advance(self._chunk.part(k, k + 1)).plant_output
                 samples.append((self._latest, output))
         finally:
             records = b"".join(record for record, _ in samples)
             if self.observer and samples:
-                self.observer(self._stimulus[: len(samples)], records, np.array([y for _, y in samples]))
+                self.observer(self._chunk.part(0, len(samples)), records, np.array([y for _, y in samples]))
         return records
 
     def _control(self, *inputs: Number) -> Number:

@@ -1,4 +1,4 @@
-"""The three verdicts for the controller on a device."""
+"""The four verdicts for the controller on a device."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,11 +14,11 @@ from bitloop.realize.choose import Realization
 from bitloop.rig.device import Device
 from bitloop.rig.handshake import handshake
 from bitloop.rig.link import Link, open_link
-from bitloop.simulate.ideal import ideal_loop
-from bitloop.simulate.stimulus import Floats, physical
+from bitloop.simulate.fidelity import ideal_loop
+from bitloop.simulate.stimulus import Chunk, Floats
 from bitloop.simulate.stress import stress
-from bitloop.spec import FORMATS, Spec
-from bitloop.verdicts.bench import Bench
+from bitloop.spec import FORMATS, Scenario, Spec
+from bitloop.verdicts.format_verifier import FormatVerifier
 from bitloop.verdicts.results import Result, Verification
 from bitloop.verdicts.trace import Trace, trace_path
 from bitloop.verdicts.verify import Progress, notes_on
@@ -54,18 +54,25 @@ class _Run:
     def verify(self, traces: Path | None) -> Verification:
         build, (realization,) = self._build, self._build.realizations
         with self._during("the stress inputs", None):
-            bench = Bench(realization, {TARGET: self._device})
+            verifier = FormatVerifier(realization, {TARGET: self._device})
         results: list[Result] = []
         for index, scenario in enumerate(build.scenarios):
             path = traces and trace_path(traces, realization.program.interface.prefix, index, scenario.name)
-            with self._during(f'scenario "{scenario.name}"', path), _tracing(self._device, realization, path):
-                results += bench.results(index, scenario, None, lambda _: None)
+            with (
+                self._during(f'scenario "{scenario.name}"', path),
+                _tracing(self._device, realization, scenario, path),
+            ):
+                results += verifier.results(index, scenario, None, lambda _: None)
         label = build.spec.label
-        notes = [f"{label}: {realization.format}: {note}" for note in notes_on(realization, bench.subnormal)]
+        notes = [
+            f"{label}: {realization.format}: {note}" for note in notes_on(realization, verifier.subnormal)
+        ]
         if self._link.repeats:
             notes.append(f"{self._link.name}: requests sent again for want of a reply: {self._link.repeats}")
-        warnings = tuple(f"{label}: {warning}" for warning in build.design.warnings)
-        return Verification(tuple(results), tuple(bench.runs()), warnings, tuple(notes))
+        warnings = tuple(
+            f"{label}: {warning}" for warning in (*build.design.warnings, *verifier.warnings.values())
+        )
+        return Verification(tuple(results), tuple(verifier.runs()), warnings, tuple(notes))
 
     def _stepped(self) -> None:
         self._done += 1
@@ -85,22 +92,23 @@ class _Run:
 
 
 @contextmanager
-def _tracing(device: Device, realization: Realization, path: Path | None) -> Iterator[None]:
+def _tracing(
+    device: Device, realization: Realization, scenario: Scenario, path: Path | None
+) -> Iterator[None]:
     """Write the device's own loop to `path`, and keep what there is if the run breaks off."""
     if path is None:
         yield
         return
     program, broken = realization.program, None
-    sensor, actuator = program.interface.measurements[0].converter, program.interface.output.converter
-    ideal = ideal_loop(realization.design, sensor, actuator)
+    ideal = ideal_loop(
+        realization.design, program.interface, realization.design.sampled_plant.at_rest(scenario.initial)
+    )
     with replacing(path) as stream:
         trace = Trace(stream, realization)
 
-        def observer(stimulus: Floats, records: bytes, outputs: Floats) -> None:
-            wanted = ideal.advance(physical(stimulus, sensor))[1]
-            trace.add(
-                program.interface.record, records, {"plant_output": outputs, "ideal_plant_output": wanted}
-            )
+        def observer(chunk: Chunk, records: bytes, outputs: Floats) -> None:
+            wanted = ideal.advance(chunk).plant_output
+            trace.add(records, {"plant_output": outputs, "ideal_plant_output": wanted})
 
         device.observer = observer
         try:

@@ -1,8 +1,8 @@
 """The sampled plant as C, and the check that it gives the bits of the plant in the verdicts."""
 
-import struct
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,12 @@ import numpy as np
 
 from bitloop.errors import RunError
 from bitloop.program.converter import Converter
+from bitloop.program.interface import CType, Interface, layout, single_loop
 from bitloop.realize.scaling import scaling
 from bitloop.run.compiler import Compiler
 from bitloop.run.process import TIME_LIMIT, ending, quoted, run_tool
 from bitloop.simulate.loop import Loop, Stepper, weighted_sum
-from bitloop.simulate.stimulus import Floats
+from bitloop.simulate.stimulus import Chunk, Floats
 from bitloop.spec import Signal
 from bitloop.synthesis import Design
 from bitloop.templating import render
@@ -40,7 +41,7 @@ def plant_context(design: Design) -> dict[str, Any]:
         "prefix": f"{spec.name}_plant",
         "digest": spec.digest()[:16],
         "delay": plant.delay,
-        "output": weighted_sum([*plant.C, plant.D], names).split(" + "),
+        "output": weighted_sum([*plant.C[0], plant.D[0]], names).split(" + "),
         "updates": [
             weighted_sum([*row, drive], names).split(" + ")
             for row, drive in zip(plant.G, plant.H, strict=True)
@@ -62,9 +63,15 @@ def check_plant(design: Design, files: Mapping[str, str], compiler: Compiler) ->
     context = plant_context(design)
     sensor, actuator, prefix = context["sensor"], context["actuator"], context["prefix"]
     stimulus = _stimulus(_SAMPLES + design.sampled_plant.delay, sensor, actuator)
-    through = Stepper(["result = v_setpoint"], {}, struct.Struct("<3d"))
-    records, outputs = Loop(through, design.sampled_plant, sensor, actuator).advance(stimulus)
-    expected = np.column_stack((outputs, np.frombuffer(records, "<f8")[1::3]))
+    (given, reading), result = single_loop(CType.F64, CType.F64)
+    ports = Interface(
+        "plant", "", (given, replace(reading, converter=sensor)), replace(result, converter=actuator)
+    )
+    through = Stepper([f"result = v_{given.name}"], {}, layout(ports.ports))
+    rows = np.ascontiguousarray(stimulus.T)
+    chunk = Chunk(0, (), rows[0], None, rows[:1], rows[1:2], rows[2:])
+    found = Loop(through, design.sampled_plant, ports).advance(chunk)
+    expected = np.column_stack((found.plant_output, found.raw(reading)))
     sources = {name: files[name] for name in (f"{prefix}.h", f"{prefix}.c")}
     actual = _run(sources | {"check.c": render("rig/plant_check.c.j2", context)}, stimulus, compiler)
     # An unstable plant ends as NaN, whose sign and payload mean nothing.

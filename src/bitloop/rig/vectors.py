@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from bitloop.program.runner import Action, Call, Runner, Steps
 from bitloop.realize.choose import Realization
 from bitloop.simulate.loop import Loop
 from bitloop.simulate.reference import Reference
-from bitloop.simulate.stimulus import Floats, chunks
+from bitloop.simulate.stimulus import Floats, Stimulus
 from bitloop.simulate.stress import stress
 from bitloop.spec import Scenario
 from bitloop.verdicts.trace import Trace, trace_path
@@ -70,18 +70,18 @@ def vector_runs(
 
 def _scenario_run(realization: Realization, index: int, scenario: Scenario, samples: int | None) -> VectorRun:
     program, design = realization.program, realization.design
-    sensor, actuator = program.interface.measurements[0].converter, program.interface.output.converter
-    parts = []
-    for rows in chunks(scenario, design.sample_time, sensor, realization.format == "f32"):
-        parts.append(rows)
-        if samples is not None and sum(map(len, parts)) >= samples:
-            break
-    rows = np.concatenate(parts)[:samples]
-    loop = Loop(Reference(program).stepper(), design.sampled_plant, sensor, actuator)
-    records, outputs = loop.advance(rows)
-    signals = {"plant_output": outputs, "disturbance": rows[:, 1], "noise": rows[:, 2]}
-    file = trace_path(Path(), f"{program.interface.prefix}_vectors", index, scenario.name).name
-    return VectorRun(scenario.name, file, len(rows), records, (), signals)
+    interface, stimulus = program.interface, Stimulus.of(design.spec, scenario, design.sampled_plant)
+    stimulus = replace(stimulus, length=min(stimulus.length, samples or stimulus.length))
+    loop = Loop(Reference(program).stepper(), stimulus.plant, interface, stimulus.plant_state)
+    parts = [(chunk, loop.advance(chunk)) for chunk in stimulus.chunks(interface)]
+    columns = np.hstack(
+        [(found.plant_output, chunk.disturbances[0], chunk.noise[0]) for chunk, found in parts]
+    )
+    signals = dict(zip(("plant_output", "disturbance", "noise"), columns, strict=True))
+    calls = tuple(_timed(interface, chunk.start, call) for chunk, _ in parts for call in chunk.calls)
+    file = trace_path(Path(), f"{interface.prefix}_vectors", index, scenario.name).name
+    records = b"".join(found.records for _, found in parts)
+    return VectorRun(scenario.name, file, stimulus.length, records, calls, signals)
 
 
 def stress_run(
@@ -145,7 +145,7 @@ def index_entries(runs: Iterable[VectorRun], version: int) -> list[dict[str, Any
 
 def csv_text(realization: Realization, run: VectorRun) -> str:
     stream = io.StringIO()
-    Trace(stream, realization).add(realization.program.interface.record, run.records, run.signals)
+    Trace(stream, realization).add(run.records, run.signals)
     return stream.getvalue()
 
 

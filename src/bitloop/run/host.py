@@ -6,21 +6,18 @@ import weakref
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
-from bitloop.program.converter import Converter
 from bitloop.program.interface import Interface
 from bitloop.program.runner import Action
 from bitloop.run.child import Child
 from bitloop.run.compiler import LIBRARY_SUFFIX, POSITION_INDEPENDENT, Compiler
 from bitloop.run.harness import Operation, Request, activity, compile_harness, controller_source, encode
-from bitloop.run.loop import Loop, compile_loop, encode_loop, encode_start
+from bitloop.run.loop import LoopSteps, compile_loop, encode_loop, encode_start
 from bitloop.run.process import TIME_LIMIT
+from bitloop.synthesis import PlantState, SampledPlant
 
-if TYPE_CHECKING:
-    from bitloop.synthesis.law import SampledPlant
-
-__all__ = ["Compiler", "HostRunner", "Loop"]
+__all__ = ["Compiler", "HostRunner"]
 
 
 class HostRunner:
@@ -41,7 +38,7 @@ class HostRunner:
     ) -> None:
         self.interface = interface
         self.compiler = Compiler.find(cc, cflags)
-        self._has_plant = False
+        self._plant: SampledPlant | None = None
         sources = [controller_source(interface, Path(folder)), *(Path(p).absolute() for p in extra_sources)]
         scratch = Path(tempfile.mkdtemp(prefix="bitloop-")).absolute()
         library = scratch / f"controller{LIBRARY_SUFFIX}"
@@ -69,28 +66,31 @@ class HostRunner:
         """The compiler, its version and the flags."""
         return self.compiler.description
 
-    def start_loop(self, plant: "SampledPlant", sensor: Converter, actuator: Converter) -> None:
-        """Put the plant at rest for the `Loop` actions that follow. The controller keeps its state."""
-        self._need_idle()
-        self._send(encode_start(plant, sensor, actuator))
-        self.collect()
-        self._has_plant = True
+    def start_loop(self, plant: SampledPlant, interface: Interface, state: PlantState) -> None:
+        """Set up the plant, and the converters of `interface`, for the `LoopSteps` that follow.
 
-    def submit(self, action: Action | Loop) -> None:
+        The controller keeps its state.
+        """
+        self._need_idle()
+        self._send(encode_start(plant, interface, state))
+        self.collect()
+        self._plant = plant
+
+    def submit(self, action: Action | LoopSteps) -> None:
         """Start an action and return at once. Several may wait, and they run in order."""
-        if not isinstance(action, Loop):
+        if not isinstance(action, LoopSteps):
             self._send(encode(self.interface, action))
-        elif self._has_plant:
-            self._send(encode_loop(self.interface, action))
+        elif self._plant:
+            self._send(encode_loop(self.interface, self._plant, action))
         else:
-            raise ValueError("call start_loop before the first Loop")
+            raise ValueError("call start_loop before the first LoopSteps")
 
     def collect(self) -> bytes:
         """The result of the oldest submitted action. The time limit runs from this call."""
         return self._child.receive()
 
-    def run(self, action: Action | Loop) -> bytes:
-        """The packed state after a `Call`, or a packed record for each sample of `Steps` or `Loop`."""
+    def run(self, action: Action | LoopSteps) -> bytes:
+        """The packed state after a `Call`, or a packed record for each sample of `Steps` or `LoopSteps`."""
         self._need_idle()
         self.submit(action)
         return self.collect()

@@ -4,54 +4,60 @@ import struct
 import threading
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from bitloop.errors import RunError, ToolError
-from bitloop.program.converter import Converter
 from bitloop.program.interface import Interface, layout
-from bitloop.run.compiler import Compiler
-from bitloop.run.harness import Operation, Request, whole
+from bitloop.run.compiler import POSITION_INDEPENDENT, Compiler
+from bitloop.run.harness import Operation, Request
+from bitloop.simulate.stimulus import Chunk, driven_ports
+from bitloop.synthesis import PlantState, SampledPlant
 from bitloop.templating import render
 
-if TYPE_CHECKING:
-    from bitloop.synthesis.law import SampledPlant
-
-STIMULUS = struct.Struct("<ddd")
-"""One sample of `Loop.stimulus`: setpoint, disturbance, noise."""
-
-_FLAGS = ("-O1", "-fno-fast-math", "-ffp-contract=off", "-fno-lto", "-fPIC", "-w")
+_FLAGS = ("-O1", "-fno-fast-math", "-ffp-contract=off", "-fno-lto", *POSITION_INDEPENDENT, "-w")
 _objects: dict[tuple[str, ...], bytes] = {}
 _compiling = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Loop:
-    """Continue the closed loop for each sample of `stimulus`, and give a packed record for each.
+class LoopSteps:
+    """Continue the closed loop for each sample of a chunk, and give a packed record for each.
 
-    The setpoint is a value of the controller's input type; disturbance and noise are physical.
+    The chunk's calls are actions of their own, which come first.
     """
 
-    stimulus: bytes
+    chunk: Chunk
 
 
-def encode_loop(interface: Interface, loop: Loop) -> Request:
-    times = whole(loop.stimulus, STIMULUS.size)
-    return Request(Operation.LOOP, times, loop.stimulus, times * layout(interface.record).size)
+def encode_loop(interface: Interface, plant: SampledPlant, steps: LoopSteps) -> Request:
+    """The request is checked here, because the C trusts every size."""
+    chunk = steps.chunk
+    rows = chunk.inputs, chunk.disturbances, chunk.noise
+    if [len(part) for part in rows] != [len(driven_ports(interface)), len(plant.at_input), len(plant.C)]:
+        raise ValueError("the chunk was made for another controller or plant")
+    data = np.vstack(rows).T.astype("<f8").tobytes()
+    return Request(Operation.LOOP, len(chunk), data, len(chunk) * layout(interface.record).size)
 
 
-def encode_start(plant: "SampledPlant", sensor: Converter, actuator: Converter) -> Request:
-    """The loop's constants as doubles, in the order that `start` in the template reads them."""
-    order = len(plant.H)
-    if any(len(part) != order for part in (plant.C, plant.G, *plant.G)):
-        raise ValueError("G, H and C of the plant differ in size")
-    if plant.delay < 0 or (plant.D and not plant.delay):
-        raise ValueError("the plant's delay must be at least 0, and at least 1 with feedthrough")
-    values = [order, plant.delay, plant.D]
-    for c in (sensor, actuator):
+def encode_start(plant: SampledPlant, interface: Interface, state: PlantState) -> Request:
+    """The loop's constants and its state as doubles, in the order that `start` in the template reads them."""
+    order, count = len(plant.H), len(interface.measurements)
+    rows = (*plant.update_rows, *plant.output_rows)
+    sizes = len(plant.C), len(plant.output_offsets), len(state.x), len(state.delay_line)
+    if sizes != (count, count, order, plant.delay) or {*map(len, rows)} != {order + 1 + len(plant.at_input)}:
+        raise ValueError("the plant's matrices, its state and the controller's measurements differ in size")
+    if any(plant.D) and not plant.delay:
+        raise ValueError("a plant with feedthrough needs a delay of at least 1")
+    values: list[float] = []
+    for port in (*interface.measurements, interface.output):
+        c = port.converter
         values += [c.low, c.high, c.step, c.offset, c.first, c.last, c.coded]
-    for row in (plant.C, plant.H, *plant.G):
+    for row in (*rows, plant.output_offsets, plant.at_input, state.x, state.delay_line):
         values += row
-    return Request(Operation.START_LOOP, 1, struct.pack(f"<{len(values)}d", *values), 0)
+    head = len(values), order, plant.delay, len(plant.at_input), count, len(driven_ports(interface))
+    data = struct.pack(f"<{len(head) + 1 + len(values)}d", *head, plant.input_offset, *values)
+    return Request(Operation.START_LOOP, 1, data, 0)
 
 
 def compile_loop(compiler: Compiler, scratch: Path, time_limit: float) -> Path:

@@ -1,15 +1,22 @@
-"""How far a realized loop strays from the ideal one, and whether it comes to rest."""
+"""The comparison of a loop with the ideal one, and whether it comes to rest."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bitloop.program.converter import Converter
-from bitloop.program.interface import Field
-from bitloop.simulate.stimulus import Floats
+from bitloop.program.interface import CType, Field, Interface, layout
+from bitloop.simulate.gains import disturbance_gain
+from bitloop.simulate.ideal import ideal_stepper
+from bitloop.simulate.loop import Loop, Samples, uncoded
+from bitloop.simulate.stimulus import Chunk, Floats, Stimulus
 from bitloop.spec import Spec
+from bitloop.synthesis import Design, PlantState
+
+SHARE_OF_MOVE = 0.02
+"""The default tolerance is at most this share of the distance that the plant covers in a scenario."""
 
 
 @dataclass(frozen=True)
@@ -20,18 +27,92 @@ class LimitCycle:
     controller_output: float
 
 
+def ideal_loop(
+    design: Design, interface: Interface, plant_state: PlantState | None = None, recording: bool = False
+) -> Loop:
+    """The ideal controller behind the converters of this interface. `recording` keeps its ports' values."""
+    stepper = ideal_stepper(design, interface.inputs, interface.output)
+    stepper = replace(stepper, record=layout(uncoded(interface).ports) if recording else None)
+    return Loop(stepper, design.sampled_plant, interface, plant_state, in_physical_units=True)
+
+
 def tolerance(spec: Spec, sensor: Converter) -> float:
-    """`require.fidelity`, by default the larger of 0.1% of the measurement's span and two converter steps."""
+    """`require.fidelity`, by default the larger of 0.1% of the measurement's span and two counts.
+
+    A realization is chosen by this. In a scenario, `IdealComparison.tolerance` may allow less.
+    """
     low, high = spec.measurement.range
     return spec.require.fidelity or max((high - low) / 1000, 2 * abs(sensor.step))
 
 
-def distance(actual: Floats, ideal: Floats) -> tuple[float, int]:
-    """The largest gap between two runs of the plant, and its sample. One that blew up is infinitely far."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        gaps = np.nan_to_num(np.abs(actual - ideal), nan=math.inf, posinf=math.inf)
-    worst = int(gaps.argmax())
-    return float(gaps[worst]), worst
+class Deviation:
+    """The largest distance so far between two runs of the plant. One that blew up is infinitely far."""
+
+    def __init__(self) -> None:
+        self.largest, self.sample = 0.0, 0
+
+    def add(self, start: int, actual: Floats, ideal: Floats) -> Floats:
+        """Take the samples from `start` on, and give the distance at each."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            gaps: Floats = np.nan_to_num(np.abs(actual - ideal), nan=math.inf, posinf=math.inf)
+        if len(gaps) and gaps[worst := int(gaps.argmax())] > self.largest:
+            self.largest, self.sample = float(gaps[worst]), start + worst
+        return gaps
+
+
+class IdealComparison:
+    """Runs the ideal loop through a stimulus, beside another loop, and keeps the distance between them."""
+
+    def __init__(
+        self, design: Design, interface: Interface, stimulus: Stimulus, recording: bool = False
+    ) -> None:
+        self._design, self._interface, self._stimulus = design, interface, stimulus
+        self._loop = ideal_loop(design, interface, stimulus.plant_state, recording)
+        self._least = self._most = stimulus.initial
+        self._left_range, self._final_errors = False, np.zeros(2)
+        self.deviation = Deviation()
+        self.deviation_in_range = Deviation()
+        """The same, only until the ideal loop's plant first leaves the measurement's range."""
+        self.parted_at: int | None = None
+        """The first sample at which the distance was above the tolerance."""
+
+    def add(self, chunk: Chunk, actual: Floats) -> Samples:
+        """Compare the other loop's plant output for the next chunk, and give the ideal loop's samples."""
+        samples = self._loop.advance(chunk)
+        ideal, (low, high) = samples.plant_output, self._design.spec.measurement.range
+        self._least, self._most = min(self._least, ideal.min()), max(self._most, ideal.max())
+        gaps = self.deviation.add(chunk.start, actual, ideal)
+        if not self._left_range:
+            inside = (ideal >= low) & (ideal <= high)
+            self._left_range = not inside.all()
+            end = int(inside.argmin()) if self._left_range else len(chunk)
+            self.deviation_in_range.add(chunk.start, actual[:end], ideal[:end])
+        if self.parted_at is None and self.deviation.largest > self.tolerance:
+            self.parted_at = chunk.start + int((gaps > self.tolerance).argmax())
+        final = slice(max(0, self._stimulus.length * 9 // 10 - chunk.start), None)
+        with np.errstate(invalid="ignore", over="ignore"):
+            errors = np.abs(np.array([actual[final], ideal[final]]) - chunk.setpoint[final])
+            self._final_errors = np.maximum(self._final_errors, errors.max(axis=1, initial=0))
+        return samples
+
+    @property
+    def tolerance(self) -> float:
+        """`tolerance`, lowered by default for a small move, but not below what the converters resolve."""
+        design, sensor = self._design, self._interface.measurements[0]
+        allowed, move = tolerance(design.spec, sensor.converter), float(self._most - self._least)
+        if design.spec.require.fidelity or not 0 < SHARE_OF_MOVE * move < allowed:
+            return allowed
+        level = max(abs(self._least), abs(self._most))
+        resolution = 2 * abs(sensor.converter.step) + float(level) * 2**-20 * (sensor.ctype is not CType.F64)
+        if design.analysis.stable:
+            resolution += 2 * abs(self._interface.output.converter.step) * disturbance_gain(design.analysis)
+        return min(allowed, max(SHARE_OF_MOVE * move, resolution, float(level) * 2**-30))
+
+    @property
+    def ideal_ends_as_far_off(self) -> bool:
+        """Whether the ideal loop ends about as far from the setpoint as the other, or out of range."""
+        (actual, ideal), (low, high) = self._final_errors, self._design.spec.measurement.range
+        return not (ideal < high - low and (ideal < actual / 2 or math.isnan(actual)))
 
 
 def unpack(fields: tuple[Field, ...], records: bytes) -> NDArray[np.void]:

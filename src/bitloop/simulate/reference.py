@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from bitloop.program.interface import CType, Number, layout
+from bitloop.program.interface import Number, layout
 from bitloop.program.program import Program
 from bitloop.program.runner import Action, Call
 from bitloop.simulate.loop import Stepper
@@ -57,7 +57,6 @@ class Reference:
             statements(program, "step"),
             dict(zip(self._names, self._state, strict=True)),
             layout(interface.record),
-            single=interface.output.ctype is CType.F32,
             procedures={name: statements(program, name) for name in interface.procedures if name != "init"},
         )
 

@@ -1,14 +1,18 @@
-"""The standard scenarios, sized from the loop's own speed and reach."""
+"""The standard scenarios, sized from the loop's own speed and reach. They begin at the operating point."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bitloop.lti import StepMetrics
 from bitloop.program.converter import Converter
-from bitloop.simulate.ideal import ideal_loop
-from bitloop.simulate.stimulus import chunks
+from bitloop.program.interface import CType, Interface, Port, Role
+from bitloop.simulate.fidelity import ideal_loop
+from bitloop.simulate.gains import frequency_response
+from bitloop.simulate.stimulus import Stimulus
 from bitloop.spec import Scenario
 from bitloop.synthesis import Design
 from bitloop.synthesis.windup import loop_speed
@@ -17,80 +21,210 @@ _SHORTEST, _LONGEST = 100, 8000
 """Bounds on the samples given to each transient."""
 
 
-def standard_scenarios(design: Design) -> tuple[Scenario, ...]:
-    """A step, a run into the limits, a load step and sensor noise."""
-    spec, period = design.spec, design.spec.sample_time
-    n = _transient(design)
-    low, high = spec.measurement.range
-    effort = spec.output.range
-    reach = _reach(design)
-    rest = min(max(0.0, reach[0]), reach[1])
-    far = max(reach[::-1], key=lambda end: abs(end - rest))
+class StandardScenario(Scenario):
+    """A scenario that bitloop made."""
 
-    def toward(end: float, share: float) -> float:
-        return rest + share * (end - rest)
+    not_tried: str = ""
+    """A warning, if it is smaller or shorter than it should be."""
 
-    def step(size: float) -> Scenario:
-        points = [(0, toward(far, 0.4 * size)), (n * period, toward(far, 0.3 * size))]
-        return Scenario(name="step", samples=2 * n, setpoint=points)
+    if TYPE_CHECKING:
 
-    def limits(size: float) -> Scenario:
-        ends = (high, low) if far > rest else (low, high)
-        middle = toward(far, 0.2 * size)
-        back = size * toward(ends[1], 0.9 * size) + (1 - size) * middle  # rest may be the sensor's very end
-        levels = (toward(ends[0], 0.9 * size), back, middle)
-        return Scenario(
-            name="limits", samples=3 * n, setpoint=[(k * n * period, v) for k, v in enumerate(levels)]
-        )
-
-    def load(size: float) -> Scenario:
-        push = [(n * period, -0.1 * size * max(effort[::-1], key=abs))]
-        return Scenario(name="load", samples=2 * n, setpoint=toward(far, 0.4 * size), disturbance=push)
-
-    def noise(size: float) -> Scenario:
-        return Scenario(
-            name="noise", samples=n, setpoint=toward(far, 0.4 * size), noise=size * (high - low) / 4096
-        )
-
-    return tuple(_recoverable(design, build) for build in (step, limits, load, noise))
+        def __init__(self, /, **keys: Any) -> None: ...
 
 
-def _transient(design: Design) -> int:
-    step = design.analysis.step
-    if step is None:
+_Maker = Callable[[float], StandardScenario]
+"""Makes a scenario at a share of its full size."""
+
+
+def trial_scenarios(design: Design) -> tuple[StandardScenario, ...]:
+    """A step, a run into the limits, a load step and sensor noise.
+
+    A realization is chosen by these, so a change to them changes the C of existing specs.
+    """
+    spec, period, step_figures = design.spec, design.spec.sample_time, design.analysis.step
+    n, (low, high) = _transient(design, step_figures), spec.measurement.range
+    toward = _Moves(design)
+
+    def step(size: float) -> StandardScenario:
+        points = [(0, toward(0.4 * size)), (n * period, toward(0.3 * size))]
+        return StandardScenario(name="step", samples=2 * n, setpoint=points)
+
+    def limits(size: float) -> StandardScenario:
+        ends = (high, low) if toward.far > toward.rest else (low, high)
+        middle = toward(0.2 * size)
+        back = size * toward(0.9 * size, ends[1]) + (1 - size) * middle  # rest may be the sensor's very end
+        levels = (toward(0.9 * size, ends[0]), back, middle)
+        points = [(k * n * period, level) for k, level in enumerate(levels)]
+        return StandardScenario(name="limits", samples=3 * n, setpoint=points)
+
+    def load(size: float) -> StandardScenario:
+        effort = max(_output_room(design)[::-1], key=abs) * _load_scale(design, [0.5 / n, loop_speed(design)])
+        push = [(n * period, -0.1 * size * effort)]
+        return StandardScenario(name="load", samples=2 * n, setpoint=toward(0.4 * size), disturbance=push)
+
+    def noise(size: float) -> StandardScenario:
+        sigma = size * (high - low) / 4096
+        return StandardScenario(name="noise", samples=n, setpoint=toward(0.4 * size), noise=sigma)
+
+    return _sized(design, (step, limits, load, noise), step_figures)
+
+
+def standard_scenarios(
+    design: Design, trial: Sequence[StandardScenario] = ()
+) -> tuple[StandardScenario, ...]:
+    """What a spec without scenarios is verified in: `trial_scenarios` and a warm start.
+
+    A loop that follows sines gets sines in place of the steps. `trial` saves making those again.
+    """
+    if design.follows_sines and (sines := _sine_scenarios(design)):
+        return sines
+    toward, n = _Moves(design), _transient(design, design.analysis.step)
+
+    def warm_start(size: float) -> StandardScenario:
+        initial, setpoint = toward(0.4 * size), toward(0.5 * size)
+        return StandardScenario(name="warm start", samples=n, initial=initial, setpoint=setpoint)
+
+    warm = [_recoverable(design, warm_start)] if design.sampled_plant.rests_at_any_level else []
+    return *(trial or trial_scenarios(design)), *warm
+
+
+def working_level(design: Design) -> float:
+    """A setpoint that the actuator can hold with room to spare: where the standard step ends."""
+    return float(trial_scenarios(design)[0].setpoint[-1][1])
+
+
+class _Moves:
+    """Setpoints between the operating point and the farthest level at which the output can hold the plant."""
+
+    def __init__(self, design: Design) -> None:
+        spec = design.spec
+        output, measurement = spec.plant.operating_point.at(spec.nominal())
+        reach = low, high = spec.measurement.range
+        num, den = sum(design.plant.exact_num), sum(design.plant.exact_den)
+        if num and den:
+            least, most = sorted(
+                measurement + (Fraction(end) - output) * num / den for end in spec.output.range
+            )
+            if least < high and most > low:
+                reach = float(max(least, Fraction(low))), float(min(most, Fraction(high)))
+        self.rest = min(max(float(measurement), reach[0]), reach[1])
+        self.far = max(reach[::-1], key=lambda end: abs(end - self.rest))
+
+    def __call__(self, share: float, end: float | None = None) -> float:
+        return self.rest + share * ((self.far if end is None else end) - self.rest)
+
+
+def _sine_scenarios(design: Design) -> tuple[StandardScenario, ...]:
+    """None if the operating point leaves no room to swing both ways."""
+    spec, plant, w = design.spec, design.sampled_plant, design.resonances[0]
+    period, rest, (low, high) = spec.sample_time, plant.output_offsets[0], spec.measurement.range
+    room, effort = min(rest - low, high - rest), min(-_output_room(design)[0], _output_room(design)[1])
+    if min(room, effort) <= 0:
+        return ()
+    reach = effort * float(abs(frequency_response(design.plant, np.array([w * period]))[0]))
+    amplitude, large = (float(f"{a:.4g}") for a in (0.4 * min(room, reach), min(0.9 * room, 1.5 * reach)))
+    n = max(_transient(design, design.response()), min(math.ceil(8 * math.pi / (w * period)), _LONGEST))
+    switch = f"max(0, min(1, t/{period!r} - {n}))"  # 0 for the first n samples, and then 1
+
+    def wave(size: float, envelope: str = repr(amplitude)) -> str:
+        return f"{rest!r} + {size!r}*({envelope})*sin({w!r}*t)"
+
+    def sine(size: float) -> StandardScenario:
+        return StandardScenario(name="sine", samples=n, setpoint=wave(size))
+
+    def limits(size: float) -> StandardScenario:
+        envelope = f"{large!r} - {large - amplitude!r}*{switch}"
+        return StandardScenario(name="limits", samples=3 * n, setpoint=wave(size, envelope))
+
+    def load(size: float) -> StandardScenario:
+        angles = [frequency * period for frequency in design.resonances]
+        each = 0.1 * size * effort * _load_scale(design, angles) / len(angles)
+        tones = " + ".join(f"sin({frequency!r}*t)" for frequency in design.resonances)
+        push = f"{each!r}*{switch}*({tones})"
+        return StandardScenario(name="load", samples=2 * n, setpoint=wave(size), disturbance=push)
+
+    def noise(size: float) -> StandardScenario:
+        return sine(size).replace(name="noise", noise=size * (high - low) / 4096)
+
+    def warm_start(size: float) -> StandardScenario:
+        return sine(size).replace(name="warm start", initial=rest + size * amplitude)
+
+    makers = (sine, limits, load, noise, *[warm_start] * plant.rests_at_any_level)
+    return _sized(design, makers, design.response())
+
+
+def _output_room(design: Design) -> list[float]:
+    """The output's limits, as seen from the operating point."""
+    return [end - design.sampled_plant.input_offset for end in design.spec.output.range]
+
+
+def _load_scale(design: Design, angles: Sequence[float | Fraction]) -> float:
+    """The disturbance that does no more at these frequencies than one unit of the controller's output."""
+    plant = design.sampled_plant
+    if plant.at_input[0]:
+        return 1.0
+    at = np.array([float(angle) for angle in angles if angle])
+    control, load = (
+        abs(frequency_response(path, at, design.spec.sample_time)) for path in plant.exact.paths[:2]
+    )
+    return float(f"{(control / load).min():.2g}")
+
+
+def _transient(design: Design, figures: StepMetrics | None) -> int:
+    if figures is None:
         return 2 * _SHORTEST
-    settling = 2 * (step.settling_time or 0) / design.spec.sample_time
+    settling = 2 * (figures.settling_time or 0) / design.spec.sample_time
     samples = max(settling, 30 / float(loop_speed(design) or 1)) + 4 * design.sampled_plant.delay
     return min(_SHORTEST * math.ceil(samples / _SHORTEST), _LONGEST)
 
 
-def _reach(design: Design) -> tuple[float, float]:
-    """The measurements at which the actuator can hold the plant."""
-    low, high = design.spec.measurement.range
-    num, den = sum(design.plant.exact_num), sum(design.plant.exact_den)
-    if num and den:
-        least, most = sorted(Fraction(end) * num / den for end in design.spec.output.range)
-        if least < high and most > low:
-            return float(max(least, Fraction(low))), float(min(most, Fraction(high)))
-    return low, high
+def _sized(
+    design: Design, makers: Sequence[_Maker], figures: StepMetrics | None
+) -> tuple[StandardScenario, ...]:
+    """Each at the size that the loop survives. The first says so if all are too short."""
+    first, *others = (_recoverable(design, make) for make in makers)
+    given, needed = _LONGEST * design.spec.sample_time, (figures and figures.settling_time) or 0
+    if needed > given:
+        cut = (
+            f"this and the other standard scenarios give each transient only {_LONGEST:,} samples, or "
+            f"{given:.3g} s, and the loop needs {needed:.3g} s to settle. The rest was not tried: add a "
+            "[[scenario]] that is long enough"
+        )
+        first = first.replace(not_tried=". Also, ".join(filter(None, (first.not_tried, cut))))
+    return first, *others
 
 
-def _recoverable(design: Design, build: Callable[[float], Scenario]) -> Scenario:
+def _recoverable(design: Design, make: _Maker) -> StandardScenario:
     """The largest size of a scenario that the ideal loop survives.
 
     An unstable plant is lost for good once an excursion exceeds what the actuator can undo, and after that
     no two formats agree. A loop counts as lost if it ends far outside the sensor's range.
     """
-    spec = design.spec
-    sensor, actuator = (
-        Converter(*side.range, 0.0, 0.0, 0.0, 0.0, False) for side in (spec.measurement, spec.output)
-    )
+    spec, plant = design.spec, design.sampled_plant
+    interface, rest = ideal_interface(spec.measurement.range, spec.output.range), plant.output_offsets[0]
+    bound = 2 * max(rest - spec.measurement.range[0], spec.measurement.range[1] - rest)
     for shrink in range(6 if design.analysis.stable else 0):
-        scenario = build(0.25**shrink)
-        loop = ideal_loop(design, sensor, actuator)
-        outputs = np.concatenate(
-            [loop.advance(rows)[1] for rows in chunks(scenario, spec.period, sensor, False)]
-        )
-        if np.abs(outputs[-len(outputs) // 8 :]).max() <= 2 * max(-sensor.low, sensor.high):
-            return scenario.replace(name=f"{scenario.name} at 1/{4**shrink} size") if shrink else scenario
-    return build(1.0)
+        scenario = make(0.25**shrink)
+        stimulus = Stimulus.of(spec, scenario, plant)
+        loop = ideal_loop(design, interface, stimulus.plant_state)
+        outputs = np.concatenate([loop.advance(chunk).plant_output for chunk in stimulus.chunks(interface)])
+        if np.abs(outputs[-len(outputs) // 8 :] - rest).max() <= bound:
+            if not shrink:
+                return scenario
+            return scenario.replace(
+                name=f"{scenario.name} at 1/{4**shrink} size",
+                not_tried=f"it was shrunk, because at 1/{4 ** (shrink - 1)} size".replace("1/1 ", "its full ")
+                + " even the ideal loop runs away. Larger moves were not tried: keep the firmware from "
+                "making them, and add a [[scenario]] with the largest that it makes",
+            )
+    return make(1.0)
+
+
+def ideal_interface(measurement: tuple[float, float], output: tuple[float, float]) -> Interface:
+    """The ports of a single loop in float64, with these limits and no rounding."""
+    sides = {Role.SETPOINT: measurement, Role.MEASUREMENT: measurement, Role.OUTPUT: output}
+    *inputs, result = (
+        Port(role.value, CType.F64, role, Converter(*side, 0.0, 0.0, 0.0, 0.0, coded=False))
+        for role, side in sides.items()
+    )
+    return Interface("ideal", "f64", tuple(inputs), result)

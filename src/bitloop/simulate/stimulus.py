@@ -1,14 +1,23 @@
-"""A scenario as numbers: the setpoint, the disturbance and the sensor's noise at each sample."""
+"""A scenario as numbers: everything that enters the closed loop from outside, at each sample."""
 
 import math
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bitloop.program.converter import Converter
-from bitloop.spec import Scenario
+from bitloop.errors import SpecError
+from bitloop.program.interface import Field, Interface, Number, Port, Role, Setting, layout, rounded
+from bitloop.program.runner import Call
+from bitloop.spec import Scenario, Spec
+from bitloop.spec.problem import Problem
+from bitloop.spec.scenario import Series
+from bitloop.spec.scenario_checks import setpoint_waveform
+from bitloop.spec.waveform import waveform
+from bitloop.synthesis import PlantState, SampledPlant
 
 Floats = NDArray[np.float64]
 
@@ -16,42 +25,204 @@ CHUNK = 32768
 """Samples handled at a time, which bounds the memory of a run of any length."""
 
 
-def chunks(scenario: Scenario, period: Fraction, sensor: Converter, single: bool) -> Iterator[Floats]:
-    """Rows of (setpoint, disturbance, noise). The setpoint is as the C takes it: float32 if `single`."""
-    assert not isinstance(scenario.setpoint, str) and not isinstance(scenario.disturbance, str)
-    setpoints = _Schedule(scenario.setpoint, period)
-    arguments = np.array(
-        [sensor.argument(value) for value in setpoints.values], np.float32 if single else np.float64
-    )
-    disturbances = _Schedule(scenario.disturbance, period)
-    loads = np.array(disturbances.values)
-    # RandomState is the generator whose stream numpy promises never to change.
-    noise = np.random.RandomState(divmod(scenario.seed, 2**32)) if scenario.noise else None
-    length = scenario.length(period)
-    for start in range(0, length, CHUNK):
-        samples = np.arange(start, min(start + CHUNK, length))
-        rows = np.zeros((len(samples), 3))
-        rows[:, 0], rows[:, 1] = arguments[setpoints.at(samples)], loads[disturbances.at(samples)]
-        if noise is not None:
-            rows[:, 2] = scenario.noise * noise.standard_normal(len(samples))
-        yield rows
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive samples of a stimulus, for one interface. Each array has a column for each sample."""
 
+    start: int
+    """The number of the first sample."""
+    calls: tuple[Call, ...]
+    """What is called before the first sample."""
+    setpoint: Floats
+    """In physical units, before any rounding."""
+    setpoint_slope: Floats | None
+    """How far the setpoint moves until the next sample. None if it holds its value between samples."""
+    inputs: Floats
+    """A row for each of `driven_ports`, as the C takes it."""
+    disturbances: Floats
+    noise: Floats
+    """A row for each measurement."""
 
-def physical(stimulus: Floats, sensor: Converter) -> Floats:
-    """The same rows with the setpoint in physical units."""
-    if not sensor.coded:
-        return stimulus
-    return np.column_stack((sensor.offset + sensor.step * stimulus[:, 0], stimulus[:, 1:]))
+    def __len__(self) -> int:
+        return len(self.setpoint)
 
+    def part(self, first: int, end: int) -> Self:
+        """These columns. The calls go with the first."""
+        arrays = {k: v[..., first:end] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, start=self.start + first, calls=() if first else self.calls, **arrays)
 
-class _Schedule:
-    """Values that each hold from the first sample at or after their time; before them, zero."""
-
-    def __init__(self, points: Sequence[tuple[float, float]], period: Fraction) -> None:
-        self.values = [0.0, *(value for _, value in points)]
-        self._starts = np.array(
-            [math.ceil(min(time / float(period), 1e18) - 1e-6) for time, _ in points], np.int64
+    @staticmethod
+    def steady(interface: Interface, plant: SampledPlant, setpoint: float, samples: int) -> "Chunk":
+        """A constant setpoint, with no feedforward, disturbance or noise."""
+        levels = [
+            argument(port, setpoint if port.role is Role.SETPOINT else 0.0)
+            for port in driven_ports(interface)
+        ]
+        return Chunk(
+            start=0,
+            calls=(),
+            setpoint=np.full(samples, setpoint),
+            setpoint_slope=None,
+            inputs=np.repeat(np.array(levels, np.float64)[:, np.newaxis], samples, axis=1),
+            disturbances=np.zeros((len(plant.at_input), samples)),
+            noise=np.zeros((len(plant.C), samples)),
         )
 
-    def at(self, samples: NDArray[np.int64]) -> NDArray[np.intp]:
-        return np.searchsorted(self._starts, samples, side="right")
+
+@dataclass(frozen=True)
+class TimedCall:
+    """A call of one of `Interface.procedures`, just before the step of `sample`."""
+
+    sample: int
+    function: str
+    arguments: tuple[float, ...]
+    """In physical units."""
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """One run's signals in physical units. It is the same for every number format."""
+
+    spec: Spec
+    name: str
+    plant: SampledPlant
+    length: int
+    initial: float
+    """The first measurement at the start."""
+    setpoint: Series
+    disturbances: tuple[Series, ...]
+    """One for each of the plant's disturbance inputs."""
+    noise: tuple[float, ...]
+    """The standard deviation at each sensor."""
+    seed: int = 0
+    feedforward: Series = ()
+    resumes: bool = False
+    """Whether the controller starts with `resume`, from the plant's state of rest."""
+    calls: tuple[TimedCall, ...] = ()
+
+    @staticmethod
+    def of(spec: Spec, scenario: Scenario, plant: SampledPlant) -> "Stimulus":
+        """A scenario's disturbance and noise are for the plant's first disturbance input and first sensor."""
+        return Stimulus(
+            spec=spec,
+            name=scenario.name,
+            plant=plant,
+            length=scenario.length(spec.period),
+            initial=plant.output_offsets[0] if scenario.initial is None else scenario.initial,
+            setpoint=scenario.setpoint_series,
+            disturbances=(scenario.disturbance, *[()] * (len(plant.at_input) - 1)),
+            noise=(scenario.noise, *[0.0] * (len(plant.C) - 1)),
+            seed=scenario.seed,
+            resumes=scenario.start == "resume",
+        )
+
+    @property
+    def plant_state(self) -> PlantState:
+        """The plant at the first sample."""
+        return self.plant.at_rest(self.initial)
+
+    def chunks(self, interface: Interface) -> Iterator[Chunk]:
+        """The whole run. A new chunk begins at each call. Raises SpecError for an expression that fails."""
+        setpoint = self._sampler("setpoint", self.setpoint, self.initial)
+        feedforward = self._sampler("feedforward", self.feedforward, 0.0)
+        disturbances = [self._sampler("disturbance", series, 0.0) for series in self.disturbances]
+        # RandomState is the generator whose stream numpy promises never to change.
+        seed = divmod(self.seed, 2**32)
+        sensors = [np.random.RandomState((*seed, i) if i else seed) for i in range(len(self.noise))]
+        calls: dict[int, list[Call]] = {}
+        for call in (*self._resume(interface, feedforward), *self.calls):
+            calls.setdefault(call.sample, []).append(_packed(interface, call))
+        for block in range(0, self.length, CHUNK):
+            end = min(block + CHUNK, self.length)
+            for first, last in pairwise([block, *sorted(k for k in calls if block < k < end), end]):
+                samples = np.arange(first, last)
+                given = {Role.SETPOINT: setpoint(samples), Role.FEEDFORWARD: feedforward(samples)}
+                noise = np.zeros((len(sensors), len(samples)))
+                for row, sigma, sensor in zip(noise, self.noise, sensors, strict=True):
+                    if sigma:
+                        row[:] = sigma * sensor.standard_normal(len(samples))
+                slope = None
+                if isinstance(self.setpoint, str):
+                    edges = np.minimum(samples + 1, self.length - 1)  # the last sample keeps the slope before
+                    slope = setpoint(edges) - setpoint(np.maximum(edges - 1, 0))
+                yield Chunk(
+                    start=first,
+                    calls=tuple(calls.get(first, ())),
+                    setpoint=given[Role.SETPOINT],
+                    setpoint_slope=slope,
+                    inputs=np.array([_arguments(port, given[port.role]) for port in driven_ports(interface)]),
+                    disturbances=np.array([series(samples) for series in disturbances]),
+                    noise=noise,
+                )
+
+    def _resume(self, interface: Interface, feedforward: "_Sampler") -> Iterator[TimedCall]:
+        if not self.resumes:
+            return
+        plant, x = self.plant, self.plant_state.x
+        output = plant.holding_output(self.initial)
+        at_rest = (*x, output - plant.input_offset)
+        others = (
+            offset + math.fsum(a * b for a, b in zip(row, at_rest, strict=False))
+            for row, offset in zip(plant.output_rows[1:], plant.output_offsets[1:], strict=True)
+        )
+        by_role: Mapping[Role, Iterator[float]] = {
+            Role.SETPOINT: iter([self.initial]),
+            Role.MEASUREMENT: iter([self.initial, *others]),
+            Role.FEEDFORWARD: iter(feedforward(np.arange(1)).tolist()),
+            Role.OUTPUT: iter([output]),
+        }
+        yield TimedCall(0, "resume", tuple(next(by_role[port.role]) for port in interface.ports))
+
+    def _sampler(self, key: str, series: Series, before: float) -> "_Sampler":
+        spec = self.spec
+        if not isinstance(series, str):
+            values = np.array([before, *(value for _, value in series)])
+            starts = np.array([first_sample(time, spec.sample_time) for time, _ in series], np.int64)
+            return lambda samples: values[np.searchsorted(starts, samples, side="right")]
+
+        def evaluate(samples: NDArray[np.int64]) -> Floats:
+            times = samples.astype(np.float64) * spec.sample_time
+            try:
+                if key == "setpoint":
+                    return setpoint_waveform(spec, series, times)
+                return waveform(series, spec.nominal(), times)
+            except Problem as problem:
+                raise SpecError(f'{spec.label}: scenario "{self.name}": {key}: {problem}') from None
+
+        return evaluate
+
+
+_Sampler = Callable[[NDArray[np.int64]], Floats]
+
+
+def first_sample(time: float, sample_time: float) -> int:
+    """The first sample at or after a time in seconds."""
+    return math.ceil(min(time / sample_time, 1e18) - 1e-6)
+
+
+def driven_ports(interface: Interface) -> Sequence[Port]:
+    """The inputs of `step` that come from the stimulus, and not from the plant."""
+    return [port for port in interface.inputs if port.role is not Role.MEASUREMENT]
+
+
+def argument(field: Field, physical: float) -> Number:
+    """What the C is given for a physical value."""
+    if isinstance(field, Setting):
+        return field.argument(physical)
+    assert isinstance(field, Port)
+    value = field.converter.argument(physical)
+    return rounded(field.ctype, value) if field.ctype.is_float else value
+
+
+def _arguments(port: Port, physical: Floats) -> Floats:
+    """`argument` of each value. A value that is held for many samples is converted once."""
+    starts = np.flatnonzero(np.diff(physical, prepend=np.nan))
+    converted = np.fromiter(map(port.converter.argument, physical[starts].tolist()), np.float64)
+    if port.ctype.is_float:
+        converted = converted.astype(port.ctype.code).astype(np.float64)
+    return np.repeat(converted, np.diff(starts, append=len(physical)))
+
+
+def _packed(interface: Interface, call: TimedCall) -> Call:
+    fields = interface.procedures[call.function]
+    return Call(call.function, layout(fields).pack(*map(argument, fields, call.arguments)))

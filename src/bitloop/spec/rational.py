@@ -5,7 +5,7 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from bitloop.lti.polynomial import ONE, Polynomial, add, multiply, without_common_factor
+from bitloop.lti.polynomial import ONE, Polynomial, add, multiply, scale, without_common_factor
 from bitloop.spec import limits
 from bitloop.spec.expression import Tree
 from bitloop.spec.numerals import in_range, out_of_range
@@ -121,7 +121,7 @@ def _checked(num: Polynomial, den: Polynomial) -> Ratio:
         raise zero_denominator()
     if max(len(num), len(den)) > limits.ORDER + 1:
         raise order_too_high()
-    ratio = Ratio(tuple(c / den[0] for c in num), tuple(c / den[0] for c in den))
+    ratio = Ratio(num, den) if den[0] == 1 else Ratio(scale(num, 1 / den[0]), scale(den, 1 / den[0]))
     if any(
         max(abs(c.numerator), c.denominator).bit_length() > limits.EXACT_BITS for c in ratio.num + ratio.den
     ):
@@ -132,12 +132,14 @@ def _checked(num: Polynomial, den: Polynomial) -> Ratio:
 
 
 def _plus(a: Ratio, b: Ratio) -> Ratio:
+    if len(a.den) == len(b.den) == 1:  # both are 1. A sweep works out thousands of plants
+        return _checked(add(a.num, b.num), ONE)
     only_a, only_b, _ = without_common_factor(a.den, b.den)
     return _checked(add(multiply(a.num, only_b), multiply(b.num, only_a)), multiply(a.den, only_b))
 
 
 def _times(a: Ratio, b: Ratio) -> Ratio:
-    return _checked(multiply(a.num, b.num), multiply(a.den, b.den))
+    return _checked(multiply(a.num, b.num), a.den if len(b.den) == 1 else multiply(a.den, b.den))
 
 
 def _over(a: Ratio, b: Ratio) -> Ratio:

@@ -4,10 +4,11 @@ from bitloop.lti import LoopAnalysis, analyse
 from bitloop.synthesis.advice import SampleRateAdvice
 from bitloop.synthesis.build import design
 from bitloop.synthesis.effort import DeadbeatFacts
-from bitloop.synthesis.law import Law, LinearLaw, PidLaw, SampledPlant
+from bitloop.synthesis.law import Law, LinearLaw, PidLaw
 from bitloop.synthesis.pid import pid_paths
-from bitloop.synthesis.plant import output_between_samples, sample_plant
+from bitloop.synthesis.plant import output_between_samples, sample_plant, sample_spec_plant
 from bitloop.synthesis.result import Design
+from bitloop.synthesis.sampled_plant import PlantState, SampledPlant
 from bitloop.synthesis.tracking import SineTracking
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "LinearLaw",
     "LoopAnalysis",
     "PidLaw",
+    "PlantState",
     "SampleRateAdvice",
     "SampledPlant",
     "SineTracking",
@@ -25,4 +27,5 @@ __all__ = [
     "output_between_samples",
     "pid_paths",
     "sample_plant",
+    "sample_spec_plant",
 ]

@@ -10,7 +10,7 @@ from bitloop.spec import Spec
 from bitloop.synthesis import cautions
 from bitloop.synthesis.families import DESIGNERS
 from bitloop.synthesis.family import Keys, Request, Retry
-from bitloop.synthesis.plant import sample_plant
+from bitloop.synthesis.plant import sample_spec_plant
 from bitloop.synthesis.result import Design
 
 
@@ -20,9 +20,9 @@ def design(spec: Spec) -> Design:
 
 
 def _design(spec: Spec, retry: Retry) -> Design:
-    model, keys = spec.plant_model(), spec.controller
+    keys = spec.controller
     with _blame(spec, "plant"):
-        plant, sampled_plant = sample_plant(model, spec.period, spec.compute_delay)
+        plant, sampled_plant = sample_spec_plant(spec)
     request = Request(spec, plant, retry)
     with _blame(spec, "controller"):
         designer = next(function for table, function in DESIGNERS.items() if isinstance(keys, table))

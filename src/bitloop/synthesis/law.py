@@ -1,4 +1,4 @@
-"""What a design hands on: the sampled plant and the controller's law, in physical units."""
+"""What a design hands on: the controller's law, in physical units."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,23 +7,6 @@ from typing import Literal
 
 from bitloop.lti import TransferFunction
 from bitloop.lti.polynomial import Polynomial
-
-
-@dataclass(frozen=True)
-class SampledPlant:
-    """The plant behind the hold, with its dead time and the computation delay, ready to simulate.
-
-        y[k]   = C x[k] + D u[k - delay]
-        x[k+1] = G x[k] + H u[k - delay]
-
-    A fraction of a sample of delay is one more state. D is zero unless `delay` is at least 1.
-    """
-
-    G: tuple[tuple[float, ...], ...]
-    H: tuple[float, ...]
-    C: tuple[float, ...]
-    D: float
-    delay: int
 
 
 @dataclass(frozen=True)

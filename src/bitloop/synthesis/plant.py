@@ -1,27 +1,44 @@
 """The plant as the controller sees it: behind the hold, its dead time and the computation delay."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
 from bitloop.errors import DesignError, SpecError
-from bitloop.lti import Response, TransferFunction, as_transfer_function, between_samples, discretize, values
+from bitloop.lti import (
+    Response,
+    StateSpace,
+    TransferFunction,
+    as_state_space,
+    as_transfer_function,
+    between_samples,
+    discretize,
+    matrix,
+    polynomial,
+    values,
+)
 from bitloop.lti.cascade import cascade
 from bitloop.lti.loop import has_feedthrough
 from bitloop.lti.modes import series
 from bitloop.lti.polynomial import ZERO
-from bitloop.lti.precision import DESIGN_DIGITS
+from bitloop.lti.precision import DESIGN_DIGITS, to_float
 from bitloop.lti.values import Number
-from bitloop.synthesis.law import SampledPlant
+from bitloop.spec import Spec
+from bitloop.synthesis.sampled_plant import ExactPlant, SampledPlant
 
 
 def sample_plant(
     model: object, sample_time: Number, compute_delay: Number = 0
 ) -> tuple[TransferFunction, SampledPlant]:
-    """The pulse transfer function, and the same plant ready to simulate. `compute_delay` is in samples."""
+    """The pulse transfer function, and the same plant ready to simulate. `compute_delay` is in samples.
+
+    The plant rests at zero, and has one disturbance, at its input.
+    """
     period = values.positive(sample_time, "sample_time")
-    plant = discretize(_delayed(model, period, compute_delay), period)
+    delayed = _delayed(model, period, compute_delay)
+    plant = discretize(delayed, period)
     if plant.exact_num == ZERO:
         raise DesignError("its output does not depend on its input: check the numerator, or B and C")
     if has_feedthrough(plant):
@@ -32,7 +49,108 @@ def sample_plant(
         )
     chain = cascade(plant)
     delay, _ = values.split_delay(chain.exact_delay, period)
-    return plant, SampledPlant(chain.A, tuple(row[0] for row in chain.B), chain.C[0], chain.D[0][0], delay)
+    continuous = None
+    if delayed.sample_time is None:
+        rest = max(delayed.exact_delay - chain.exact_delay, Fraction(0))
+        continuous = TransferFunction(delayed.exact_num, delayed.exact_den, delay=rest)
+    return plant, SampledPlant(
+        G=chain.A,
+        H=tuple(row[0] for row in chain.B),
+        C=chain.C,
+        D=chain.D[0],
+        delay=delay,
+        E=((0.0,),) * len(chain.A),
+        F=((0.0,),),
+        at_input=(True,),
+        input_offset=0.0,
+        output_offsets=(0.0,),
+        exact=ExactPlant(chain, continuous, (delayed, delayed)),
+    )
+
+
+def sample_spec_plant(
+    spec: Spec, parameters: Mapping[str, float | Fraction] | None = None
+) -> tuple[TransferFunction, SampledPlant]:
+    """As `sample_plant` for a spec's plant, with its operating point and its disturbance's path.
+
+    Parameters that `parameters` leaves out are nominal.
+    """
+    model = spec.plant_model(parameters)
+    chosen = spec.nominal() | {name: values.exact(v, name) for name, v in (parameters or {}).items()}
+    plant, sampled = sample_plant(model, spec.period, spec.compute_delay)
+    delay = model.exact_delay + values.exact(spec.compute_delay, "compute_delay") * spec.period
+    if (path := spec.plant.disturbance_model(chosen)) is not None:
+        sampled = sample_states(_side_by_side([as_transfer_function(model), path]), spec.period, delay)
+    elif (column := spec.plant.disturbance_column(chosen)) is not None:
+        assert isinstance(model, StateSpace)
+        inputs = matrix.beside(model.exact_B, tuple((entry,) for entry in column))
+        both = StateSpace(model.exact_A, inputs, model.exact_C, [[*model.exact_D[0], 0]], model.sample_time)
+        sampled = sample_states(both, spec.period, delay)
+    output, measurement = map(to_float, spec.plant.operating_point.at(chosen))
+    return plant, replace(sampled, input_offset=output, output_offsets=(measurement,))
+
+
+def sample_states(model: StateSpace, period: Fraction, delay: Fraction) -> SampledPlant:
+    """A plant in state space, in s or z, with any number of measurements. It rests at zero.
+
+    Its first input is the controller's output, which acts `delay` seconds late. Each other input is a
+    disturbance, which acts at once. If there is no other, one disturbance is added at the first.
+    """
+    a, b, c, d = model.exact_A, model.exact_B, model.exact_C, model.exact_D
+    whole, fraction = values.split_delay(delay, period)
+    in_s, late = model.sample_time is None, fraction * period
+    prompt = discretize(StateSpace(a, b, c, d), period) if in_s else model
+    control = StateSpace(a, [row[:1] for row in b], c, [row[:1] for row in d], None if in_s else period, late)
+    sampled = discretize(control, period)
+    paths = [as_transfer_function(model, input=j, output=0) for j in range(model.inputs)]
+    own = model.inputs > 1
+    e = [row[1:] if own else (0.0,) for row in prompt.B]
+    f = tuple(row[1:] if own else (0.0,) for row in prompt.D)
+    return SampledPlant(
+        G=sampled.A,
+        H=tuple(row[0] for row in sampled.B),
+        C=sampled.C,
+        D=tuple(row[0] for row in sampled.D),
+        delay=whole,
+        E=(*e, *[(0.0,) * len(f[0])] * bool(fraction)),
+        F=f,
+        at_input=(not own,) * len(f[0]),
+        input_offset=0.0,
+        output_offsets=(0.0,) * model.outputs,
+        exact=ExactPlant(
+            sampled, StateSpace(a, b, c, d, delay=late) if in_s else None, tuple(paths if own else paths * 2)
+        ),
+    )
+
+
+def _side_by_side(paths: Sequence[TransferFunction]) -> StateSpace:
+    """The sum of these paths, each with its own input, without their delays.
+
+    A pole that they share is one state. Were it two, then for an unstable pole the two would grow without
+    bound while the controller keeps their sum small.
+    """
+    den = polynomial.ONE
+    for path in paths:
+        den = polynomial.multiply(den, polynomial.without_common_factor(den, path.exact_den)[1])
+    den, period = polynomial.monic(den), paths[0].exact_sample_time
+    nums = [polynomial.multiply(p.exact_num, polynomial.divide(den, p.exact_den)[0]) for p in paths]
+    if len(den) == 1:
+        return StateSpace([], [], [], [[num[0] for num in nums]], period)
+    # Each path gets a direct term, which is taken out again, so that `cascade` keeps all poles at z = 0.
+    extras = [0 if len(num) == len(den) else 1 for num in nums]
+    realize = as_state_space if period is None else cascade
+    forms = [
+        realize(TransferFunction(polynomial.add(num, polynomial.scale(den, extra)), den, period))
+        for num, extra in zip(nums, extras, strict=True)
+    ]
+    # The forms differ only in C and D, so their transposes differ only in B and D.
+    return StateSpace(
+        list(zip(*forms[0].exact_A, strict=True)),
+        list(zip(*(form.exact_C[0] for form in forms), strict=True)),
+        [[row[0] for row in forms[0].exact_B]],
+        [[form.exact_D[0][0] - extra for form, extra in zip(forms, extras, strict=True)]],
+        period,
+    )
 
 
 def output_between_samples(

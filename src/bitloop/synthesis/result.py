@@ -24,8 +24,9 @@ from bitloop.spec import Spec
 from bitloop.synthesis.advice import SampleRateAdvice, sample_rate_advice
 from bitloop.synthesis.effort import DeadbeatFacts
 from bitloop.synthesis.family import Retry
-from bitloop.synthesis.law import Law, PidLaw, SampledPlant
+from bitloop.synthesis.law import Law, PidLaw
 from bitloop.synthesis.plant import output_between_samples
+from bitloop.synthesis.sampled_plant import SampledPlant
 from bitloop.synthesis.tracking import SineTracking, sine_metrics, sine_tracking
 
 MOST_JURY_ORDER = 12

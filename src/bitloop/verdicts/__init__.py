@@ -1,1 +1,1 @@
-"""The three verdicts: bit-exact, faithful, and meets requirements."""
+"""The four verdicts: bit-exact, faithful, meets requirements, and regulates."""

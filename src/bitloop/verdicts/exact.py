@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bitloop.program.interface import CType, Field, layout
+from bitloop.program.interface import CType, Field, Port, layout
 from bitloop.program.runner import Action, Call, Runner
 from bitloop.realize.choose import Realization
 from bitloop.simulate.fidelity import unpack
@@ -35,8 +35,7 @@ def first_mismatch(
         offset = end
     words = [_word(realization, field, data[offset:end]) for data in (expected, actual)]
     hint = _hint(field.ctype, words[0].physical, words[1].physical)
-    inputs = realization.program.interface.ports
-    variable = field.name if field in inputs else f"state.{field.name}"
+    variable = field.name if isinstance(field, Port) else f"state.{field.name}"
     return Mismatch(where, start + position // size, variable, words[0], words[1], hint)
 
 
@@ -74,13 +73,10 @@ def first_subnormal(fields: tuple[Field, ...], records: bytes) -> tuple[int, str
 
 
 def _word(realization: Realization, field: Field, data: bytes) -> Word:
-    program, spec = realization.program, realization.design.spec
     (value,) = layout((field,)).unpack(data)
-    if field in program.interface.inputs:
-        physical, unit = program.sensor.physical(value), spec.measurement.unit
-    elif field.name == "output":
-        physical, unit = program.actuator.physical(value), spec.output.unit
+    if isinstance(field, Port):
+        physical, unit = field.converter.physical(value), field.unit
     else:
-        member = next(member for member in program.members if member.var.name == field.name)
+        member = next(member for member in realization.program.members if member.var.name == field.name)
         physical, unit = member.offset + member.scale * value, member.unit
     return Word(f"0x{data[::-1].hex()}", physical, unit)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from bitloop.lti import LoopAnalysis
 from bitloop.spec import Require
+from bitloop.synthesis import Design
+from bitloop.synthesis.tracking import sine_metrics
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,38 @@ FIGURES = {
 """A margin with no crossing is infinite. A figure that does not exist, or was not measured, is left out."""
 
 
-def computed(analysis: LoopAnalysis) -> dict[str, float]:
-    """The figures of a linear loop. An unstable one has none."""
+RESPONSE_WORDS = {
+    "overshoot": "overshoot",
+    "settling_time": "settling time",
+    "steady_state_error": "steady-state error",
+    "max_error": "largest error",
+    "ripple": "ripple",
+}
+"""The figures of a scenario's run, by their keys in `[scenario.require]`."""
+
+
+def with_unit(value: float, unit: str, digits: int = 6) -> str:
+    return f"{value + 0.0:.{digits}g} {unit}".rstrip()
+
+
+def response_figure(key: str, value: float | None, unit: str, digits: int = 3) -> str:
+    """A figure of a scenario's run as text. `unit` is the measurement's."""
+    if value is None:
+        return "-"
+    if math.isinf(value):
+        return "not settled" if key == "settling_time" else "infinite"
+    if key == "overshoot":
+        return f"{round(value, digits):.{digits}g}%"
+    return with_unit(value, {"settling_time": "s", "steady_state_error": ""}.get(key, unit), digits)
+
+
+def followed_sines(design: Design) -> tuple[float, ...]:
+    """The frequencies in rad/s, if this design's figures are those of a sine and not of a step."""
+    return design.resonances if design.follows_sines else ()
+
+
+def computed(analysis: LoopAnalysis, sines: tuple[float, ...] = ()) -> dict[str, float]:
+    """The figures of a linear loop, for a step or for `followed_sines`. An unstable loop has none."""
     if not analysis.stable:
         return {}
     margins = analysis.margins
@@ -43,7 +75,8 @@ def computed(analysis: LoopAnalysis) -> dict[str, float]:
         "peak_sensitivity": analysis.peak_sensitivity,
         "crossover": margins.phase_frequency,
     }
-    found |= {key: getattr(analysis.step, key, None) for key in FIGURES if key not in found}
+    response = sine_metrics(analysis, sines) if sines else analysis.step
+    found |= {key: getattr(response, key, None) for key in FIGURES if key not in found}
     return {key: value for key, value in found.items() if value is not None}
 
 

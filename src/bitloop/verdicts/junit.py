@@ -14,10 +14,16 @@ class Case:
     suite: str
     name: str
     failures: tuple[str, ...]
+    figures: tuple[tuple[str, float], ...] = ()
+    """What was measured, by name."""
 
 
 def verification_cases(verification: Verification) -> list[Case]:
-    return [Case(r.spec, f"{r.format} on {r.target}: {r.scenario}", r.failures) for r in verification.results]
+    cases = []
+    for r in verification.results:
+        figures = tuple((f"response.{key}", v) for key, v in vars(r.response).items() if v is not None)
+        cases.append(Case(r.spec, f"{r.format} on {r.target}: {r.scenario}", r.failures, figures))
+    return cases
 
 
 def junit(cases: Iterable[Case]) -> str:
@@ -30,9 +36,16 @@ def junit(cases: Iterable[Case]) -> str:
         )
         for case in members:
             element = ElementTree.SubElement(suite, "testcase", classname=_text(name), name=_text(case.name))
+            if case.figures:
+                properties = ElementTree.SubElement(element, "properties")
+                for key, value in case.figures:
+                    ElementTree.SubElement(properties, "property", name=key, value=f"{value:.6g}")
             if case.failures:
                 failure = ElementTree.SubElement(element, "failure", message=_text(case.failures[0]))
                 failure.text = _text("\n".join(case.failures))
+            if case.figures:  # for the servers that do not show properties
+                lines = (f"{key} = {value:.6g}" for key, value in case.figures)
+                ElementTree.SubElement(element, "system-out").text = "\n".join(lines)
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode", xml_declaration=False).join(
         ('<?xml version="1.0" encoding="UTF-8"?>\n', "\n")

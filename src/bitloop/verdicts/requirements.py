@@ -5,11 +5,16 @@ from bitloop.spec import Require
 from bitloop.verdicts.figures import computed, shortfalls
 
 
-def unmet(require: Require, analysis: LoopAnalysis) -> tuple[str, ...]:
-    """A sentence for each requirement that the loop misses. Stability is always required."""
+def unmet(require: Require, analysis: LoopAnalysis, sines: tuple[float, ...] = ()) -> tuple[str, ...]:
+    """A sentence for each requirement that the loop misses. Stability is always required.
+
+    `sines` is `followed_sines` of the design.
+    """
     if not analysis.stable:
-        size = abs(analysis.poles[0])
-        return (
-            f"the closed loop is unstable: it has a pole of magnitude {size:.9g}, and all must be below 1",
-        )
-    return tuple(shortfalls(require, computed(analysis), "computed"))
+        return (instability(abs(analysis.poles[0])),)
+    return tuple(shortfalls(require, computed(analysis, sines), "computed"))
+
+
+def instability(pole_magnitude: float) -> str:
+    size = f"{pole_magnitude:.9g}"
+    return f"the closed loop is unstable: it has a pole of magnitude {size}, and all must be below 1"

@@ -1,6 +1,7 @@
 """What a verification found."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -38,8 +39,33 @@ class Mismatch:
 
 
 @dataclass(frozen=True)
+class ScenarioResponse:
+    """What the plant did in one scenario, also between the samples. A figure that does not apply is None.
+
+    The first three are those of the worst step of the setpoint.
+    """
+
+    overshoot: float | None = None
+    """Percent of the step."""
+    settling_time: float | None = None
+    """Seconds until it stays within 2% of the step. Infinite if a step did not settle."""
+    steady_state_error: float | None = None
+    """A share of the step."""
+    max_error: float | None = None
+    """The largest distance from the setpoint, in the measurement's unit, from `require.after` on."""
+    ripple: float | None = None
+    """The error at the end, from peak to peak, in the measurement's unit."""
+
+
+def worst_response(responses: Iterable[ScenarioResponse]) -> ScenarioResponse:
+    """The largest of each figure."""
+    columns = zip(*(vars(response).values() for response in responses), strict=True)
+    return ScenarioResponse(*(max((v for v in column if v is not None), default=None) for column in columns))
+
+
+@dataclass(frozen=True)
 class Result:
-    """The three verdicts for one format, target and scenario."""
+    """The four verdicts for one format, target and scenario."""
 
     spec: str
     format: str
@@ -50,16 +76,20 @@ class Result:
     """In this scenario and under the stress inputs. None for hand-written C, which has no reference."""
     faithful: bool
     meets_requirements: bool
+    """Whether the linear loop is stable and within `[require]`."""
     deviation: float
     """The largest distance of the plant's output from the ideal loop's."""
     tolerance: float
     mismatch: Mismatch | None
     failures: tuple[str, ...]
     """A sentence for each thing that failed."""
+    regulates: bool
+    """Whether the loop works in this scenario. False too if the C could not be run in its own loop."""
+    response: ScenarioResponse
 
     @property
     def passed(self) -> bool:
-        return self.bit_exact is not False and self.faithful and self.meets_requirements
+        return self.bit_exact is not False and self.faithful and self.meets_requirements and self.regulates
 
 
 @dataclass(frozen=True)

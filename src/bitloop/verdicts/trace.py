@@ -4,13 +4,14 @@ import csv
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bitloop.program.interface import Field
 from bitloop.realize.choose import Realization
 from bitloop.simulate.fidelity import unpack
+from bitloop.simulate.loop import physical
 from bitloop.simulate.stimulus import Floats
 
 
@@ -26,33 +27,25 @@ class Trace:
     """Writes records as they come. Every heading begins with our own text, so none can be a formula."""
 
     def __init__(self, stream: TextIO, realization: Realization) -> None:
-        self._writer, self._realization, self._samples = (
-            csv.writer(stream, lineterminator="\n"),
-            realization,
-            0,
-        )
+        self._writer = csv.writer(stream, lineterminator="\n")
+        self._spec, self._interface = realization.design.spec, realization.program.interface
+        self._samples = 0
 
-    def add(self, fields: tuple[Field, ...], records: bytes, signals: Mapping[str, Floats]) -> None:
-        """`signals` are more columns, in the measurement's unit; `disturbance` is in the output's."""
-        program, spec = self._realization.program, self._realization.design.spec
-        raw = unpack(fields, records)
+    def add(self, records: bytes, signals: Mapping[str, Floats]) -> None:
+        """`signals` are more columns, in the unit of the first measurement unless one is a `disturbance`."""
+        spec, interface = self._spec, self._interface
+        raw = unpack(interface.record, records)
         samples = np.arange(self._samples, self._samples + len(raw))
-        columns = {"sample": samples, "time (s)": samples * spec.sample_time}
-        for field in fields[:3]:
-            converter, side = (
-                (program.actuator, spec.output)
-                if field.name == "output"
-                else (program.sensor, spec.measurement)
-            )
-            values = raw[field.name].astype(np.float64)
-            columns[_heading(field.name, side.unit)] = (
-                converter.offset + converter.step * values if converter.coded else values
-            )
-        for name, signal in signals.items():
-            side = spec.output if name == "disturbance" else spec.measurement
-            columns[_heading(name, side.unit)] = signal
-        columns |= {f"{field.name}_raw": raw[field.name] for field in fields[:3]}
-        columns |= {f"state.{field.name}": raw[field.name] for field in fields[3:]}
+        columns: dict[str, NDArray[Any]] = {"sample": samples, "time (s)": samples * spec.sample_time}
+        columns |= {
+            _heading(port.name, port.unit): physical(port, raw[port.name]) for port in interface.ports
+        }
+        units = {"disturbance": "" if spec.plant.has_disturbance_path else interface.output.unit}
+        columns |= {
+            _heading(name, units.get(name, interface.setpoint.unit)): v for name, v in signals.items()
+        }
+        columns |= {f"{port.name}_raw": raw[port.name] for port in interface.ports}
+        columns |= {f"state.{field.name}": raw[field.name] for field in interface.state}
         if not self._samples:
             self._writer.writerow(columns)
         self._writer.writerows(zip(*(values.tolist() for values in columns.values()), strict=True))

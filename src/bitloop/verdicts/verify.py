@@ -14,12 +14,13 @@ from bitloop.errors import RunError, SpecError
 from bitloop.files import write_generated
 from bitloop.realize.choose import Realization
 from bitloop.run.host import Compiler, HostRunner
-from bitloop.run.targets import TARGETS, open_target, supports
+from bitloop.run.targets import TARGETS, TargetRunner, open_target, supports
 from bitloop.spec import Spec
 from bitloop.templating import is_generated
-from bitloop.verdicts.bench import AnyRunner, Bench
+from bitloop.verdicts.format_verifier import FormatVerifier
 from bitloop.verdicts.results import Result, Run, Verification
 
+AnyRunner = HostRunner | TargetRunner
 Progress = Callable[[int, int], None]
 """Is told the work done and the work in all."""
 
@@ -98,16 +99,19 @@ def verify_build(build: Build, options: Options, progress: Progress | None = Non
 
     results: list[Result] = []
     runs: list[Run] = []
+    of_scenarios: dict[str, str] = {}  # each warning once, with the figures of the first format that has it
     with _sources(build, options) as folders, _compiled(jobs, folders, options) as runners:
         for format, realization in formats.items():
-            bench = Bench(
+            verifier = FormatVerifier(
                 realization, {t: runner.result() for (f, t), runner in runners.items() if f == format}
             )
             for index, scenario in enumerate(scenarios):
-                results += bench.results(index, scenario, options.trace, advance)
-            runs += bench.runs()
-            notes += [f"{spec.label}: {format}: {note}" for note in notes_on(realization, bench.subnormal)]
-    return Verification(tuple(results), tuple(runs), tuple(warnings), tuple(notes))
+                results += verifier.results(index, scenario, options.trace, advance)
+            runs += verifier.runs()
+            for key, text in verifier.warnings.items():
+                of_scenarios.setdefault(key, f"{spec.label}: {text}")
+            notes += [f"{spec.label}: {format}: {note}" for note in notes_on(realization, verifier.subnormal)]
+    return Verification(tuple(results), tuple(runs), (*warnings, *of_scenarios.values()), tuple(notes))
 
 
 @contextmanager

@@ -7,17 +7,15 @@ from fractions import Fraction
 from typing import Any
 
 from bitloop.program import ir
-from bitloop.program.converter import Converter
-from bitloop.program.interface import CType, layout
+from bitloop.program.interface import Port, layout
 from bitloop.program.program import Member, Program
 from bitloop.realize.choose import Realization
 from bitloop.realize.describe import structure
-from bitloop.realize.scaling import limits
 from bitloop.review.page.wording import bounds, number, signs
 
 
 def format_facts(realization: Realization) -> dict[str, Any]:
-    program, spec = realization.program, realization.design.spec
+    program = realization.program
     interface = program.interface
     steps = list(_on_linear_path(program, "step"))
     constants = {
@@ -30,10 +28,7 @@ def format_facts(realization: Realization) -> dict[str, Any]:
         "structure": " ".join(structure(realization)),
         "response_error": realization.response_error,
         "limit_cycle": realization.limit_cycle,
-        "ports": [
-            _port("setpoint, measurement", interface.input, program.sensor, spec.measurement.unit),
-            _port("output", interface.output.ctype, program.actuator, spec.output.unit),
-        ],
+        "ports": [_port(port) for port in interface.ports],
         "constants": list(constants.values()),
         "members": [_member(member) for member in program.members],
         "locals": values,
@@ -42,15 +37,15 @@ def format_facts(realization: Realization) -> dict[str, Any]:
     }
 
 
-def _port(name: str, ctype: CType, converter: Converter, unit: str) -> dict[str, str]:
-    low, high = limits(ctype, converter)
+def _port(port: Port) -> dict[str, str]:
+    converter, (low, high) = port.converter, port.limits
     offset = f"{number(converter.offset, 9)} + " if converter.offset else ""
     scaled = f"{offset}{number(converter.step, 9)} × code"
     return {
-        "name": name,
-        "ctype": ctype.value,
+        "name": port.name,
+        "ctype": port.ctype.value,
         "codes": signs(f"{low} to {high}") if converter.coded else "–",
-        "range": " to ".join(number(converter.physical(end), 6) for end in (low, high)) + f" {unit}",
+        "range": " to ".join(number(converter.physical(end), 6) for end in (low, high)) + f" {port.unit}",
         "value": scaled if converter.coded else "as it is",
     }
 

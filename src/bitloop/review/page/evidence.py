@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from bitloop.arguments import chosen
 from bitloop.build import Build
-from bitloop.errors import DesignError, RunError, ToolError
+from bitloop.errors import DesignError, ToolError
 from bitloop.realize.choose import Realizer
 from bitloop.run.targets import TARGETS, supports
 from bitloop.spec import FORMATS, Spec
 from bitloop.synthesis import design
-from bitloop.verdicts.bench import Bench
+from bitloop.verdicts.format_verifier import FormatVerifier
 from bitloop.verdicts.results import Result, Verification
 from bitloop.verdicts.verify import Options, Progress, verify_build
 
@@ -101,12 +101,6 @@ def _verify(build: Build, options: Options, progress: Progress | None) -> tuple[
 
 
 def _without_c(build: Build) -> tuple[Result, ...]:
-    """The second and the third verdict, which need no compiler."""
-    absent = RunError("there is no C compiler")
-    benches = (Bench(realization, {NOWHERE: absent}) for realization in build.realizations)
-    return tuple(
-        replace(result, failures=tuple(text for text in result.failures if not text.endswith(str(absent))))
-        for bench in benches
-        for index, scenario in enumerate(build.scenarios)
-        for result in bench.results(index, scenario, None, lambda _: None)
-    )
+    """All verdicts but the first, on the Python reference, which needs no compiler."""
+    verifiers = (FormatVerifier(realization, {}) for realization in build.realizations)
+    return tuple(one.result_without_c(NOWHERE, scenario) for one in verifiers for scenario in build.scenarios)

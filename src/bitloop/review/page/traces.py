@@ -1,25 +1,27 @@
 """Simulated runs, thinned to what a plot can show."""
 
 import math
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bitloop.program.converter import Converter
 from bitloop.realize.choose import Realization
-from bitloop.simulate.fidelity import unpack
-from bitloop.simulate.ideal import ideal_loop
+from bitloop.simulate.fidelity import IdealComparison, ideal_loop
 from bitloop.simulate.loop import Loop
 from bitloop.simulate.reference import Reference
-from bitloop.simulate.stimulus import CHUNK, Floats, chunks, physical
+from bitloop.simulate.scenarios import ideal_interface
+from bitloop.simulate.stimulus import CHUNK, Chunk, Floats, Stimulus
 from bitloop.spec import Scenario
 from bitloop.synthesis import Design
 
 COLUMNS = 400
 MOST_SAMPLES = 2**19
 """Of a step or a disturbance response."""
+_MOST_FINE = 4000
+"""A longer scenario is drawn at its samples only."""
 _HUGE = 1e150
-_UNLIMITED = Converter(-_HUGE, _HUGE, 0.0, 0.0, 0.0, 0.0, coded=False)
+_UNLIMITED = ideal_interface((-_HUGE, _HUGE), (-_HUGE, _HUGE))
 
 
 @dataclass
@@ -44,32 +46,27 @@ class Curve:
         return self
 
 
-class _IdealLoop:
-    """The ideal loop, with its controller's output recorded."""
-
-    def __init__(self, design: Design, sensor: Converter, actuator: Converter) -> None:
-        self._loop = ideal_loop(design, sensor, actuator, recording=True)
-
-    def advance(self, rows: Floats) -> tuple[Floats, Floats]:
-        """The plant's output and the controller's."""
-        records, outputs = self._loop.advance(rows)
-        return outputs, np.frombuffer(records, "<f8").reshape(len(rows), -1)[:, 2].copy()
-
-
 def linear_response(design: Design, setpoint: float, disturbance: float) -> tuple[Floats, Floats]:
     """The plant's output and the controller's after a step at sample 0, with no limit and no rounding.
 
     It lasts until the loop has settled, or until its instability is plain.
     """
-    loop, delay = _IdealLoop(design, _UNLIMITED, _UNLIMITED), design.sampled_plant.delay
-    loop.advance(np.zeros((1, 3)))  # a derivative starts from its first input, which must not be the step
+    plant = replace(
+        design.sampled_plant, input_offset=0.0, output_offsets=(0.0,) * len(design.sampled_plant.C)
+    )
+    loop, delay = ideal_loop(replace(design, sampled_plant=plant), _UNLIMITED, recording=True), plant.delay
+    # A derivative starts from its first input, which must not be the step.
+    loop.advance(Chunk.steady(_UNLIMITED, plant, 0.0, 1))
     outputs, efforts = np.empty(0), np.empty(0)
 
     def extend(length: int) -> None:
         nonlocal outputs, efforts
         while (more := min(length, MOST_SAMPLES, len(outputs) + CHUNK) - len(outputs)) > 0:
-            y, u = loop.advance(np.tile([setpoint, disturbance, 0.0], (more, 1)))
-            outputs, efforts = np.concatenate((outputs, y)), np.concatenate((efforts, u))
+            chunk = Chunk.steady(_UNLIMITED, plant, float(setpoint), more)
+            chunk.disturbances[0] = disturbance
+            samples = loop.advance(chunk)
+            outputs = np.concatenate((outputs, samples.plant_output))
+            efforts = np.concatenate((efforts, samples.physical(_UNLIMITED.output)))
 
     if not design.analysis.stable:
         growth = math.log(max(abs(design.analysis.poles[0]), 1))
@@ -77,9 +74,10 @@ def linear_response(design: Design, setpoint: float, disturbance: float) -> tupl
         sane = np.logical_and.accumulate(np.maximum(np.abs(outputs), np.abs(efforts)) < 1e60)
         return outputs[sane], efforts[sane]
     final, length = _final_output(design, setpoint, disturbance), 4 * delay + 32
+    own_path = disturbance and not plant.at_input[0]
     while True:
         extend(length)
-        settled = max(_settled(outputs, final), _settled(efforts, efforts[-1]))
+        settled = max(_settled(outputs, outputs[-1] if own_path else final), _settled(efforts, efforts[-1]))
         if 3 * settled <= length or length >= MOST_SAMPLES:
             shown = math.ceil(1.5 * settled) + 6
             return outputs[:shown], efforts[:shown]
@@ -101,29 +99,32 @@ def _final_output(design: Design, setpoint: float, disturbance: float) -> float:
 
 
 def scenario_curves(realization: Realization, scenario: Scenario) -> dict[str, Curve]:
-    """One format's reference and the ideal loop, by sample."""
-    design, program = realization.design, realization.program
-    sensor, actuator = program.sensor, program.actuator
-    loop = Loop(Reference(program).stepper(), design.sampled_plant, sensor, actuator)
-    ideal, length, start = _IdealLoop(design, sensor, actuator), scenario.length(design.sample_time), 0
-    curves: dict[str, Curve] = {}
-    for rows in chunks(scenario, design.sample_time, sensor, realization.format == "f32"):
-        records, outputs = loop.advance(rows)
-        stimulus = physical(rows, sensor)
-        wanted, ideal_efforts = ideal.advance(stimulus)
-        results = unpack(program.interface.record, records)["output"].astype(np.float64)
+    """One format's reference and the ideal loop, by sample. A short run is drawn between samples too."""
+    design, interface = realization.design, realization.program.interface
+    stimulus = Stimulus.of(design.spec, scenario, design.sampled_plant)
+    stepper = Reference(realization.program).stepper()
+    loop = Loop(stepper, stimulus.plant, interface, stimulus.plant_state, between=True)
+    comparison = IdealComparison(design, interface, stimulus, recording=True)
+    curves: dict[str, Curve] = defaultdict(lambda: Curve(stimulus.length))
+    for chunk in stimulus.chunks(interface):
+        actual = loop.advance(chunk)
+        ideal = comparison.add(chunk, actual.plant_output)
         with np.errstate(invalid="ignore", over="ignore"):
-            gaps = outputs - wanted
+            gaps = actual.plant_output - ideal.plant_output
         columns = {
-            "setpoint": stimulus[:, 0],
-            "output": outputs,
-            "effort": actuator.offset + actuator.step * results if actuator.coded else results,
-            "ideal output": wanted,
-            "ideal effort": ideal_efforts,
+            "setpoint": actual.physical(interface.setpoint),
+            "effort": actual.physical(interface.output),
+            "ideal output": ideal.plant_output,
+            "ideal effort": ideal.physical(interface.output),
             "gap": gaps,
         }
-        samples = np.arange(start, start + len(rows), dtype=np.float64)
+        samples = np.arange(chunk.start, chunk.start + len(chunk), dtype=np.float64)
         for name, values in columns.items():
-            curves.setdefault(name, Curve(length)).add(samples, values)
-        start += len(rows)
-    return curves
+            curves[name].add(samples, values)
+        fine = np.vstack(
+            (actual.plant_output, actual.between if stimulus.length <= _MOST_FINE else actual.between[:0])
+        )
+        curves["output"].add(
+            (samples[:, np.newaxis] + np.arange(len(fine)) / len(fine)).ravel(), fine.T.ravel()
+        )
+    return dict(curves)

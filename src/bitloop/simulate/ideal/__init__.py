@@ -4,16 +4,13 @@ It is written from the design and knows nothing of a `Program`, so it catches a 
 reference and the C would share. Like the realization it is an ordered list of blocks, with a module for each.
 """
 
-import struct
 from collections.abc import Sequence
-from dataclasses import replace
 
-from bitloop.program.converter import Converter
-from bitloop.program.interface import CType, Port, Role, single_loop
+from bitloop.program.interface import Port, Role
 from bitloop.simulate.ideal.equations import Equations
 from bitloop.simulate.ideal.linear import linear
 from bitloop.simulate.ideal.pid import pid
-from bitloop.simulate.loop import Loop, Stepper
+from bitloop.simulate.loop import Stepper
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import PidLaw
 
@@ -32,15 +29,3 @@ def ideal_stepper(design: Design, inputs: Sequence[Port], output: Port) -> Stepp
     else:
         linear(equations, design, law)
     return equations.stepper()
-
-
-def ideal_loop(design: Design, sensor: Converter, actuator: Converter, recording: bool = False) -> Loop:
-    """The ideal controller behind these converters. Its stimulus is in physical units.
-
-    With `recording`, each sample's record is float64 numbers: both inputs, the output, and then the state.
-    """
-    sensor, actuator = replace(sensor, coded=False), replace(actuator, coded=False)
-    inputs, output = single_loop(CType.F64, CType.F64)
-    stepper = ideal_stepper(design, inputs, replace(output, converter=actuator))
-    record = struct.Struct(f"<{3 + len(stepper.state)}d") if recording else None
-    return Loop(replace(stepper, record=record), design.sampled_plant, sensor, actuator)

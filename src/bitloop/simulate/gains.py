@@ -1,0 +1,43 @@
+"""How strongly a linear loop passes noise and rounding on to the plant's output. These are estimates."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitloop.lti import LoopAnalysis, TransferFunction
+from bitloop.simulate.stimulus import Floats
+
+Phasors = NDArray[np.complex128]
+
+
+def frequency_response(model: TransferFunction, angles: Floats, sample_time: float = 1.0) -> Phasors:
+    """At frequencies in radians for each sample, without the dead time of a model in s.
+
+    It is worked out from the roots, since the polynomials of a fast loop cancel in floats.
+    """
+    at = 1j * angles / sample_time if model.sample_time is None else np.exp(1j * angles)
+    values = np.full(len(at), model.num[0] / model.den[0], np.complex128)
+    for zero in model.zeros():
+        values *= at - zero
+    for pole in model.poles():
+        values /= np.where(at == pole, 1e-16, at - pole)
+    return values
+
+
+def noise_gain(analysis: LoopAnalysis) -> float:
+    """The standard deviation of the plant's output under white noise of 1 at the sensor."""
+    angles, plant, controller = _responses(analysis)
+    power = np.abs(plant * controller / (1 + plant * controller)) ** 2
+    return math.sqrt(float(np.sum(power * np.gradient(angles))) / math.pi)
+
+
+def disturbance_gain(analysis: LoopAnalysis) -> float:
+    """The largest gain from the plant's input to its output, with the loop closed."""
+    _, plant, controller = _responses(analysis)
+    return float(np.abs(plant / (1 + plant * controller)).max())
+
+
+def _responses(analysis: LoopAnalysis) -> tuple[Floats, Phasors, Phasors]:
+    angles = np.unique(np.concatenate((np.geomspace(1e-7, math.pi, 600), np.linspace(0, math.pi, 400)[1:])))
+    return angles, frequency_response(analysis.plant, angles), frequency_response(analysis.controller, angles)

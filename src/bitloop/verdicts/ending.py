@@ -1,0 +1,171 @@
+"""How a run ends: at rest, still converging, run away, stuck at a limit, or swinging."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitloop.lti import LoopAnalysis
+from bitloop.program.interface import Interface
+from bitloop.spec import Spec
+from bitloop.synthesis import SampledPlant
+from bitloop.verdicts.envelope import Signals
+from bitloop.verdicts.figures import with_unit
+from bitloop.verdicts.steps import END, Expected
+
+
+@dataclass(frozen=True)
+class Ending:
+    """The end of one run. Each test gives a sentence on what is wrong, or None."""
+
+    spec: Spec
+    interface: Interface
+    plant: SampledPlant
+    analysis: LoopAnalysis
+    expected: Expected
+    run: Signals
+    stretch: Signals | None
+    """The last stretch of constant setpoint. None if the setpoint moves to the end."""
+    quiet: bool
+    """Whether the disturbances are constant in the last two thirds of that stretch."""
+    setpoint: float
+    disturbances: Sequence[float]
+    """Both at the last sample."""
+    allowed: float
+    """A smaller error counts as being at the setpoint."""
+
+    def out_of_reach(self) -> str | None:
+        """Whether the plant rests outside the measurement's range under every output."""
+        low, high = self.spec.measurement.range
+        if self.plant.growth_rate >= 0 or not self.plant.rests_at_any_level:
+            return None
+        least, most = self._reach([0.0] * len(self.disturbances))
+        if any(b > low and a < high for a, b in ((least, most), self._reach(self.disturbances))):
+            return None
+        return (
+            f"no output within its limits brings the plant into the measurement's range of "
+            f"{self._span(low, high)}: the plant can reach {self._span(least, most)}. Set "
+            "plant.operating_point to an output and a measurement at which the real plant rests"
+        )
+
+    def runaway(self) -> str | None:
+        run, (low, high) = self.run, self.spec.measurement.range
+        end = run.share(END)
+        if not math.isfinite(end.peak_error):
+            return "the plant's output runs away, beyond what a float can hold"
+        farthest = float(max(end.lowest.min(), end.highest.max(), key=lambda y: abs(y - self.setpoint)))
+        growth = run.share(2 / 3).peak_error / max(run.share(0, 2 / 3).peak_error, self.allowed)
+        far_outside = not 2 * low - high <= farthest <= 2 * high - low
+        if not (
+            (self.plant.growth_rate >= 0 and far_outside and growth >= 1)
+            or (self.plant.growth_rate > 0 and self._falls_over(farthest))
+            or (not self.analysis.stable and growth > 2)
+        ):
+            return None
+        text = f"the plant's output runs away, to {self._measured(farthest)} at the end"
+        least, most = self._reach(self.disturbances)
+        if self.analysis.stable and self.plant.growth_rate > 0 and math.isfinite(most - least):
+            text += (
+                f". The plant is unstable, and an output within its limits can hold it only from "
+                f"{self._span(least, most)}. Ask for smaller moves, or widen output.range"
+            )
+        return text
+
+    def stuck(self) -> str | None:
+        """Whether the output or the sensor ends at a limit, and the plant will not get to the setpoint."""
+        stretch = self.stretch or self.run
+        end = stretch.share(END)
+        error = end.mean_error
+        if abs(error) <= self.allowed or end.lowest_error.min() * end.highest_error.max() < 0:
+            return None
+        measured = self._measured(float(end.lowest[-1] if error < 0 else end.highest[-1]))
+        where = f"the plant's output is {measured} and the setpoint {self._measured(self.setpoint)}"
+        closing_in = abs(error) < 0.999 * abs(stretch.share(2 * END - 1, END).mean_error)
+        least, most = self._reach(self.disturbances)
+        beyond = (
+            self.plant.growth_rate < 0 and not least - self.allowed <= self.setpoint <= most + self.allowed
+        )
+        # Noise can take the output off its limit for a part of the time.
+        limit = self.expected.limit_reached(end, 0.1 if beyond else 0.01)
+        if limit is None:
+            low, high = self.spec.measurement.range
+            clipped = end.lowest.min() > high or end.highest.max() < low
+            return f"it ends with the sensor at its limit: {where}" if clipped and not closing_in else None
+        goal = self.plant.equilibrium(limit, self.disturbances) - self.setpoint
+        if self.plant.growth_rate > 0 or math.isnan(goal):
+            if closing_in:
+                return None
+        elif goal * error < 0 or abs(goal) <= self.allowed:
+            return None
+        at = with_unit(limit, self.spec.output.unit)
+        text = f"it ends with the output stuck at its limit of {at}: {where}"
+        if beyond:
+            load = " and under this disturbance" if any(self.disturbances) else ""
+            text += f". Within output.range{load}, the plant's output can reach {self._span(least, most)}"
+        return text
+
+    def swinging(self) -> str | None:
+        """Whether the plant oscillates under constant inputs, and the oscillation does not die down."""
+        if self.stretch is None or not self.quiet:
+            return None
+        middle, last = self.stretch.share(1 / 3, 2 / 3), self.stretch.share(2 / 3)
+        if last.swing <= 2 * self.allowed or min(_reversals(middle), _reversals(last)) < 1:
+            return None
+        if _reversals(self.stretch.share(1 / 3)) < 3:
+            return None
+        # A loop that converges loses at least half of its swing, or rings down at half its linear rate.
+        ringing = max((abs(p) for p in self.analysis.poles if p.imag or p.real < 0), default=0.0)
+        if last.swing <= middle.swing * max(0.5, min(ringing, 1.0) ** (last.samples / 2) - 1e-6):
+            return None
+        span = self._span(float(last.lowest.min()), float(last.highest.max()))
+        return f"it is still swinging at the end, from {span}{self.coarse_output(last.swing)}"
+
+    def coarse_output(self, error: float) -> str:
+        """A further sentence, if one count of the output can explain an error of this size."""
+        step, plant, calm = (
+            abs(self.interface.output.converter.step),
+            self.plant,
+            [0.0] * len(self.disturbances),
+        )
+        low, high = self.expected.output_limits
+        effect = abs(plant.equilibrium(plant.input_offset + step, calm) - plant.output_offsets[0])
+        if not step or not (effect >= error / 2 if math.isfinite(effect) else step > (high - low) / 100):
+            return ""
+        moves = f", which moves the plant by {self._measured(effect)}" if math.isfinite(effect) else ""
+        return (
+            f". The output's resolution is {with_unit(step, self.spec.output.unit)} for each count{moves}. "
+            "More output.counts would help"
+        )
+
+    def _falls_over(self, farthest: float) -> bool:
+        """Whether an unstable plant is past the point that the output can hold, and gathers speed."""
+        stretch = self.stretch or self.run
+        least, most = self._reach(self.disturbances)
+        first, second, third = (
+            abs(stretch.share(END + k / 30, END + (k + 1) / 30).mean_error) for k in range(3)
+        )
+        at_limit = self.expected.limit_reached(stretch.share(END)) is not None
+        return at_limit and not least <= farthest <= most and third - second > second - first > 0
+
+    def _reach(self, disturbances: Sequence[float]) -> tuple[float, float]:
+        """The measurements at which the plant can rest under these disturbances."""
+        ends = [self.plant.equilibrium(limit, disturbances) for limit in self.expected.output_limits]
+        return (-math.inf, math.inf) if np.isnan(ends).any() else (min(ends), max(ends))
+
+    def _measured(self, value: float) -> str:
+        return with_unit(value, self.spec.measurement.unit)
+
+    def _span(self, low: float, high: float) -> str:
+        return f"{with_unit(low, '')} to {self._measured(high)}"
+
+
+def _reversals(signals: Signals) -> int:
+    """How often the error goes from the top third of its swing to the bottom third, or back."""
+    bottom, swing = signals.lowest_error.min(), signals.swing
+    top_third, bottom_third = (
+        signals.highest_error > bottom + swing * 2 / 3,
+        signals.lowest_error < bottom + swing / 3,
+    )
+    sides = top_third[top_third != bottom_third]
+    return int(np.count_nonzero(sides[1:] != sides[:-1]) + np.count_nonzero(top_third & bottom_third))

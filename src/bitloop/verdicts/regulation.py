@@ -1,0 +1,259 @@
+"""The fourth verdict: whether the loop regulates in a scenario, judged by what the plant did."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy, deepcopy
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitloop.lti import LoopAnalysis
+from bitloop.lti.step import SETTLING_BAND
+from bitloop.program.interface import CType, Interface
+from bitloop.simulate.gains import disturbance_gain, noise_gain
+from bitloop.simulate.loop import Samples
+from bitloop.simulate.scenarios import StandardScenario
+from bitloop.simulate.stimulus import Chunk, Floats, Stimulus, first_sample
+from bitloop.spec import Scenario
+from bitloop.verdicts.ending import Ending
+from bitloop.verdicts.envelope import Envelope, Signals
+from bitloop.verdicts.figures import RESPONSE_WORDS, response_figure, with_unit
+from bitloop.verdicts.results import ScenarioResponse
+from bitloop.verdicts.steps import Expected, Steps
+
+_RIPPLE_FROM = 0.8
+"""The ripple is measured from this share of the last stretch on."""
+
+
+@dataclass(frozen=True)
+class Regulation:
+    """The fourth verdict on one run."""
+
+    response: ScenarioResponse
+    failures: tuple[str, ...]
+    """A sentence for each thing that failed. Each names the scenario."""
+    warnings: Mapping[str, str]
+    """Sentences of the same form, each under a key that is the same for the same warning in another run."""
+    runs_away: bool = False
+
+    @property
+    def regulates(self) -> bool:
+        return not self.failures
+
+
+class Judge:
+    """Watches one run of a closed loop, chunk by chunk. Its memory does not grow with the run.
+
+    `analysis` is the linear loop. It tells how fast the loop should be, and how much noise it passes on.
+    """
+
+    def __init__(
+        self, scenario: Scenario, stimulus: Stimulus, interface: Interface, analysis: LoopAnalysis
+    ) -> None:
+        self._scenario, self._stimulus, self._interface, self._analysis = (
+            scenario,
+            stimulus,
+            interface,
+            analysis,
+        )
+        self._spec, period = stimulus.spec, stimulus.spec.sample_time
+        self._expected = _expected(stimulus, interface, analysis)
+        limit = scenario.require.settling_time
+        self._steps = Steps(stimulus.initial, self._expected, limit and limit / period)
+        self._run, self._after = Envelope(), first_sample(scenario.require.after, period)
+        self._max_error = 0.0
+        self._setpoints = (stimulus.initial, stimulus.initial)
+        """The least and the greatest so far."""
+        self._last_inputs: tuple[float, list[float]] = (stimulus.initial, [])
+
+    def add(self, chunk: Chunk, samples: Samples) -> None:
+        """Take the next chunk, with what a recording loop that has `between` set made of it."""
+        with np.errstate(all="ignore"):
+            signals = _signals(chunk, samples, self._interface)
+            self._run.add(signals)
+            self._steps.add(chunk, signals)
+            if counted := signals[max(0, self._after - chunk.start) :]:
+                self._max_error = max(self._max_error, counted.peak_error)
+        least, most = self._setpoints
+        self._setpoints = min(least, float(chunk.setpoint.min())), max(most, float(chunk.setpoint.max()))
+        self._last_inputs = float(chunk.setpoint[-1]), chunk.disturbances[:, -1].tolist()
+
+    def fork(self) -> "Judge":
+        """A judge of its own for a second run that has been the same so far."""
+        other = copy(self)
+        other._steps, other._run = deepcopy(self._steps), deepcopy(self._run)
+        return other
+
+    def verdict(self) -> Regulation:
+        """Call this once, after the last chunk."""
+        with np.errstate(all="ignore"):
+            ending = self._ending()
+            response = self._response(ending)
+            runaway = ending.runaway()
+            fatal = runaway or ending.out_of_reach()
+            restless = None if fatal or not self._scenario.settles else ending.swinging() or ending.stuck()
+        failures = [fatal] if fatal else list(self._missed_limits(response, ending))
+        warnings = {} if fatal else dict(self._warnings(response))
+        if restless:
+            tables = (self._spec.require, self._scenario.require)
+            asked = any(one.settling_time or one.steady_state_error is not None for one in tables)
+            restless += "" if isinstance(self._scenario, StandardScenario) else _ON_PURPOSE
+            if asked:
+                failures.insert(0, restless)
+            else:
+                warnings["ending"] = restless
+        if isinstance(self._scenario, StandardScenario) and self._scenario.not_tried:
+            warnings["not tried"] = self._scenario.not_tried
+        where = f'scenario "{self._scenario.name}": '
+        return Regulation(
+            response,
+            tuple(where + text for text in failures),
+            {where + key: where + text for key, text in warnings.items()},
+            runs_away=runaway is not None,
+        )
+
+    def _ending(self) -> Ending:
+        stretch, run, stimulus = self._steps.finish(), self._run.signals(), self._stimulus
+        move = (self._setpoints[1] - self._setpoints[0]) or run.peak_error
+        return Ending(
+            spec=self._spec,
+            interface=self._interface,
+            plant=stimulus.plant,
+            analysis=self._analysis,
+            expected=self._expected,
+            run=run,
+            stretch=stretch,
+            quiet=stretch is not None
+            and self._steps.disturbed_at <= stimulus.length - stretch.samples * 2 / 3,
+            setpoint=self._last_inputs[0],
+            disturbances=self._last_inputs[1],
+            allowed=max(SETTLING_BAND * move, self._expected.resolution, 1e-300),
+        )
+
+    def _response(self, ending: Ending) -> ScenarioResponse:
+        worst = {key: step.value for key, step in self._steps.worst.items()}
+        settling = worst.get("settling_time")
+        ripple = (ending.stretch or ending.run).share(_RIPPLE_FROM).swing
+        return ScenarioResponse(
+            overshoot=worst.get("overshoot"),
+            settling_time=settling and float(f"{settling * self._spec.sample_time:.15g}"),
+            steady_state_error=worst.get("steady_state_error"),
+            max_error=self._max_error,
+            ripple=math.inf if math.isnan(ripple) else ripple,
+        )
+
+    def _missed_limits(self, response: ScenarioResponse, ending: Ending) -> Iterator[str]:
+        require = self._scenario.require
+        for key, words in RESPONSE_WORDS.items():
+            value, limit = getattr(response, key), getattr(require, key)
+            if value is None or limit is None or value <= limit:
+                continue
+            shown = response_figure(key, value, self._spec.measurement.unit, digits=4)
+            if key == "settling_time" and math.isinf(value):
+                found = f"the plant's output does not settle{self._at_step(key)}, against"
+            else:
+                since = f" from {require.after:g} s on" if key == "max_error" and require.after else ""
+                found = f"the {words}{since}{self._at_step(key)} is {shown}, above"
+            hint = "" if key in ("overshoot", "max_error") else ending.coarse_output(self._remainder(ending))
+            yield f"{found} scenario.require.{key} = {limit:g}{hint}"
+
+    def _remainder(self, ending: Ending) -> float:
+        """The error that is left at the end; infinite if there is none to explain."""
+        error = (ending.stretch or ending.run).share(_RIPPLE_FROM).peak_error
+        return error if error > 2 * abs(self._interface.measurements[0].converter.step) else math.inf
+
+    def _warnings(self, response: ScenarioResponse) -> Iterator[tuple[str, str]]:
+        own, linear = self._scenario.require, self._spec.require.overshoot
+        step = self._steps.worst.get("overshoot")
+        beyond_noise = step.value - 100 * self._expected.resolution / abs(step.size) if step else 0.0
+        if step and linear is not None and own.overshoot is None and beyond_noise > linear + 1e-6:
+            yield (
+                "overshoot",
+                f"the overshoot{self._at_step('overshoot')} is {step.value:.3g}% in this run, and "
+                f"require.overshoot allows the linear loop {linear:g}%. To limit the run, set overshoot "
+                "in [scenario.require]",
+            )
+        limited = [key for key in RESPONSE_WORDS if getattr(own, key) is not None]
+        if unchecked := [key for key in limited if getattr(response, key) is None]:
+            yield (
+                "unchecked",
+                f"{' and '.join(unchecked)} in [scenario.require] could not be checked, because the setpoint "
+                "makes no step that it then holds. Use max_error for such a run",
+            )
+        elif self._steps.cut_short and {"settling_time", "steady_state_error"} & {*limited}:
+            yield (
+                "cut short",
+                f"the settling of {self._steps.cut_short} of its steps was not checked, because the setpoint "
+                "or the disturbance changed again too soon",
+            )
+
+    def _at_step(self, key: str) -> str:
+        if (step := self._steps.worst.get(key)) is None:
+            return ""
+        level = with_unit(step.level, self._spec.measurement.unit)
+        return f" after the step to {level} at {step.sample * self._spec.sample_time:.6g} s"
+
+
+_ON_PURPOSE = ". If the run is meant to end so, set settles = false"
+
+
+def judge_run(
+    scenario: Scenario,
+    stimulus: Stimulus,
+    interface: Interface,
+    analysis: LoopAnalysis,
+    advance: Callable[[Chunk], Samples],
+) -> Regulation:
+    """Take a loop through a whole stimulus, and judge it. `advance` is that of a `Loop` or a `HostLoop`."""
+    judge = Judge(scenario, stimulus, interface, analysis)
+    for chunk in stimulus.chunks(interface):
+        judge.add(chunk, advance(chunk))
+    return judge.verdict()
+
+
+def _expected(stimulus: Stimulus, interface: Interface, analysis: LoopAnalysis) -> Expected:
+    sensor, actuator, spec = interface.measurements[0], interface.output.converter, stimulus.spec
+    step = analysis.step
+    times = (step.rise_time, step.settling_time) if step else (0, 0)
+    rise, settling = ((time or 0) / spec.sample_time for time in times)
+    resolution = 2 * abs(sensor.converter.step)
+    if sensor.ctype is CType.F32:
+        resolution += 2**-22 * abs(stimulus.initial)
+    if analysis.stable and actuator.step:
+        # A limit cycle of one count is normal, but not if the output has only a few counts.
+        resolution += min(abs(actuator.step), (actuator.high - actuator.low) / 100) * disturbance_gain(
+            analysis
+        )
+    if analysis.stable and stimulus.noise[0]:
+        resolution += 5 * stimulus.noise[0] * noise_gain(analysis)
+    return Expected(
+        rise=max(3, round(rise) + stimulus.plant.delay + 1),
+        settling=settling,
+        resolution=resolution,
+        has_integrator=sum(analysis.controller.exact_den) == 0,
+        output_limits=(actuator.quantize(actuator.low), actuator.quantize(actuator.high)),
+    )
+
+
+def _signals(chunk: Chunk, samples: Samples, interface: Interface) -> Signals:
+    """A value that is not a number counts as infinite, both ways."""
+    y, between = samples.plant_output, samples.between
+    error = y - chunk.setpoint
+    lowest, highest = _extremes(y, between)
+    if chunk.setpoint_slope is None or not len(between):
+        lowest_error, highest_error = lowest - chunk.setpoint, highest - chunk.setpoint
+    else:
+        shares = np.arange(1, len(between) + 1)[:, np.newaxis] / (len(between) + 1)
+        lowest_error, highest_error = _extremes(
+            error, between - (chunk.setpoint + shares * chunk.setpoint_slope)
+        )
+    output = samples.physical(interface.output)
+    return Signals(lowest, highest, lowest_error, highest_error, error, output, np.ones(len(chunk)))
+
+
+def _extremes(at_samples: Floats, between: Floats) -> tuple[Floats, Floats]:
+    lowest = np.minimum(at_samples, between.min(axis=0, initial=np.inf))
+    highest = np.maximum(at_samples, between.max(axis=0, initial=-np.inf))
+    lost = np.isnan(lowest)
+    lowest[lost], highest[lost] = -np.inf, np.inf
+    return lowest, highest
