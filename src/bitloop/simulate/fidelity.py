@@ -28,12 +28,18 @@ class LimitCycle:
 
 
 def ideal_loop(
-    design: Design, interface: Interface, plant_state: PlantState | None = None, recording: bool = False
+    design: Design,
+    interface: Interface,
+    plant_state: PlantState | None = None,
+    recording: bool = False,
+    between: bool = False,
 ) -> Loop:
     """The ideal controller behind the converters of this interface. `recording` keeps its ports' values."""
     stepper = ideal_stepper(design, interface.inputs, interface.output)
     stepper = replace(stepper, record=layout(uncoded(interface).ports) if recording else None)
-    return Loop(stepper, design.sampled_plant, interface, plant_state, in_physical_units=True)
+    return Loop(
+        stepper, design.sampled_plant, interface, plant_state, in_physical_units=True, between=between
+    )
 
 
 def tolerance(spec: Spec, sensor: Converter) -> float:

@@ -132,7 +132,7 @@ def _checked(num: Polynomial, den: Polynomial) -> Ratio:
 
 
 def _plus(a: Ratio, b: Ratio) -> Ratio:
-    if len(a.den) == len(b.den) == 1:  # both are 1. A sweep works out thousands of plants
+    if len(a.den) == len(b.den) == 1:  # both are 1. This saves time in a sweep
         return _checked(add(a.num, b.num), ONE)
     only_a, only_b, _ = without_common_factor(a.den, b.den)
     return _checked(add(multiply(a.num, only_b), multiply(b.num, only_a)), multiply(a.den, only_b))

@@ -231,7 +231,7 @@ def _expected(stimulus: Stimulus, interface: Interface, analysis: LoopAnalysis) 
         settling=settling,
         resolution=resolution,
         has_integrator=sum(analysis.controller.exact_den) == 0,
-        output_limits=(actuator.quantize(actuator.low), actuator.quantize(actuator.high)),
+        output_limits=(actuator.low, actuator.high),
     )
 
 

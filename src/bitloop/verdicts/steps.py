@@ -116,7 +116,7 @@ class Steps:
         if (
             not expected.has_integrator
             and stretch.share(2 / 3).swing <= band
-            and expected.limit_reached(end, 1e-6) is None
+            and expected.limit_reached(end, 1e-4) is None
         ):
             offset = end.mean_error
         size, self._rest = self._level + offset - self._rest, self._level + offset

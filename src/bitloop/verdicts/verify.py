@@ -81,7 +81,7 @@ def _verify_spec(spec: Spec, options: Options, progress: Progress | None = None)
 def verify_build(build: Build, options: Options, progress: Progress | None = None) -> Verification:
     spec, scenarios = build.spec, build.scenarios
     targets = chosen(options.targets, ("host", *TARGETS), "target") or ("host",)
-    warnings, notes = [f"{spec.label}: {warning}" for warning in build.design.warnings], []
+    warnings, notes = [f"{spec.label}: {warning}" for warning in build.warnings], []
     jobs = [(r, t) for r in build.realizations for t in targets if t == "host" or supports(t, r.format)]
     if len(jobs) < len(build.realizations) * len(targets):
         reason = f"{spec.label}: f64 cannot run on avr, whose double has 32 bits"

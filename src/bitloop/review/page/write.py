@@ -33,7 +33,7 @@ def write_report(
     first_half = progress and (lambda done, total: progress(done, 2 * total))
     evidence = gather(spec, formats, targets, cc, cflags, first_half)
     verification, own = evidence.verification, f"{spec.label}: "
-    warnings = (*(own + warning for warning in evidence.build.design.warnings), *verification.warnings)
+    warnings = (*(own + warning for warning in evidence.build.warnings), *verification.warnings)
     report = Report(path, verification, evidence.failures, evidence.not_run, tuple(dict.fromkeys(warnings)))
     write_generated(
         path.parent, {path.name: _page(evidence, report, _plots(evidence, progress))}, is_generated
