@@ -1,4 +1,4 @@
-/* The sensor and the actuator of a board that has neither: they lead to the plant from `bitloop export`.
+/* Sensors and an actuator for a board that has none. They are connected to the plant from `bitloop export`.
  * For a real loop, replace this file with one that reads an ADC and sets a PWM. */
 #include "board.h"
 #include "names.h"
@@ -14,12 +14,11 @@ void board_start_converters(void)
 
 int16_t board_read_sensor(unsigned int sensor)
 {
-    (void)sensor;
-    return (int16_t)NAME(PLANT, _sense)(NAME(PLANT, _output)(&plant));
+    return (int16_t)NAME(PLANT, _sense_of)(sensor, NAME(PLANT, _output_of)(&plant, sensor));
 }
 
 /* This takes the plant to the next sample, so it must be called once in each. */
-void board_write_actuator(int16_t code)
+void board_write_actuator(int16_t count)
 {
-    NAME(PLANT, _step)(&plant, NAME(PLANT, _actuate)(code));
+    NAME(PLANT, _step)(&plant, NAME(PLANT, _actuate)(count));
 }

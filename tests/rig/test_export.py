@@ -101,6 +101,30 @@ def test_the_short_version_has_both_extremes_of_the_input_type(exported):
     assert "{ 2147483647, " in short and "{ -2147483647 - 1, " in short
 
 
+def test_a_scenario_that_resumes_needs_version_2_and_the_selftest_makes_the_call(tmp_path):
+    warm = {"name": "warm", "samples": 20, "initial": 2.0, "start": "resume"}
+    bitloop.export(bitloop.load(SPEC).replace(scenarios=[warm]), tmp_path, formats=["f32"], check=False)
+    assert json.loads((tmp_path / "loop_vectors.json").read_text())["format_version"] == 2
+    (call,) = runs(tmp_path, "f32")[0]["calls"]
+    assert (call["sample"], call["function"]) == (0, "resume")
+    assert call["arguments"] == pytest.approx({"setpoint": 2, "measurement": 2, "output": 1}, abs=0.002)
+    assert selftest(tmp_path, "loop_f32", tmp_path) == -1
+    name = "loop_f32_selftest.c"
+    assert (
+        selftest(
+            edited(tmp_path, tmp_path / "b", name, "while (call", "while (0 && call"), "loop_f32", tmp_path
+        )
+        == 0
+    )
+
+
+def test_the_standard_scenarios_keep_version_1(tmp_path):
+    bitloop.export(
+        bitloop.load(SPEC).replace(scenarios=None), tmp_path, formats=["q15"], samples=5, check=False
+    )
+    assert json.loads((tmp_path / "loop_vectors.json").read_text())["format_version"] == 1
+
+
 def spoiled(exported, into, format, sample):
     """The exported with the last bit of one expected output changed."""
     name = f"loop_{format}_vectors.h"

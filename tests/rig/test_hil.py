@@ -129,6 +129,31 @@ def test_a_requirement_that_is_missed_fails_on_the_device_too(firmware, plug):
     assert (result.bit_exact, result.faithful, result.meets_requirements) == (True, True, False)
 
 
+WARM = {"name": "warm", "samples": 150, "initial": 2.0, "start": "resume", "setpoint": [[0.5, 1.0]]}
+
+
+def test_a_warm_start_reaches_the_device_and_gives_the_trace_and_figures_of_verify(firmware, plug, tmp_path):
+    spec = bitloop.load(SPEC).replace(scenarios=[WARM])
+    (on_device,) = bitloop.hil(spec, plug(Line(firmware())), trace=tmp_path / "device").results
+    (on_host,) = bitloop.verify(spec, formats="q15", trace=tmp_path / "host").results
+    assert on_device.passed and on_device.response == on_host.response
+    trace = rows(tmp_path / "device" / "loop_q15_1_warm.csv")
+    assert trace == rows(tmp_path / "host" / "loop_q15_1_warm.csv")
+    # The plant's gain is 2, so 1 V holds it at 2 bar until the setpoint moves.
+    assert [float(row["output (V)"]) for row in trace[:50]] == pytest.approx([1.0] * 50, abs=0.004)
+
+
+def test_a_loop_that_does_not_regulate_fails_in_every_report(firmware, plug, tmp_path):
+    spec = tmp_path / "slow.toml"
+    spec.write_text(SPEC.read_text() + "\n[scenario.require]\nsettling_time = 0.05\n")
+    arguments = "--junit", tmp_path / "junit.xml"
+    shown = cli("hil", spec, "--port", plug(Line(firmware())), *arguments)
+    assert shown.exit_code == 1 and "does not regulate" in shown.output
+    assert "does not regulate" in (tmp_path / "junit.xml").read_text()
+    results = json.loads(cli("hil", spec, "--port", plug(Line(firmware())), "--json").stdout)["results"]
+    assert [(one["bit_exact"], one["regulates"]) for one in results] == [(True, True), (True, False)]
+
+
 def test_stale_firmware_is_named_before_any_step(firmware, plug):
     spec, line = bitloop.load(SPEC), Line(firmware())
     with pytest.raises(

@@ -1,4 +1,4 @@
-/* An ATmega328P at 16 MHz, as on an Arduino Uno. The sensor is on ADC0 (A0), and the PWM on OC1A (D9). */
+/* An ATmega328P at 16 MHz, as on an Arduino Uno. The first sensor is on ADC0 (A0), and the PWM on OC1A (D9). */
 #include "board.h"
 
 #include <avr/interrupt.h>

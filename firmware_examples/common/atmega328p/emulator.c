@@ -1,6 +1,7 @@
 /* Runs on the PC: an ATmega328P in simavr's library, wired to the plant from `bitloop export`.
  *
- * The plant keeps its own time. It is driven by the PWM that Timer 1 is set to, and sets the voltage on ADC0.
+ * The plant keeps its own time. It is driven by the PWM that Timer 1 is set to, and sets the voltages on
+ * ADC0 and up, one for each measurement.
  * The serial port goes to standard output, or with --pty to a pseudo-terminal in both directions. */
 #define _XOPEN_SOURCE 700
 
@@ -25,7 +26,8 @@
 
 #define HERTZ 16000000u
 #define MILLIVOLTS 5000u
-#define SAMPLE_CYCLES ((avr_cycle_count_t)((SAMPLE_TIME * HERTZ) + 0.5))
+#define SENSORS NAME(PLANT_MACROS, _MEASUREMENTS)
+#define SAMPLE_CYCLES ((avr_cycle_count_t)((NAME(PLANT_MACROS, _SAMPLE_TIME) * HERTZ) + 0.5))
 #define QUIET_CYCLES (HERTZ / 2000u) /* several bytes' time: after it, the firmware waits for the PC */
 
 /* Registers, by their data addresses, and bits. */
@@ -63,8 +65,11 @@ static avr_cycle_count_t step_plant(avr_t *avr, avr_cycle_count_t now, void *unu
     const int32_t duty = driven ? 1 + avr->data[OCR1A] + (avr->data[OCR1A + 1] << 8) : 0;
     (void)unused;
     NAME(PLANT, _step)(&plant, NAME(PLANT, _actuate)(duty));
-    const uint32_t code = (uint32_t)NAME(PLANT, _sense)(NAME(PLANT, _output)(&plant));
-    avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0), ((code * MILLIVOLTS) + 1022u) / 1023u);
+    for (unsigned int sensor = 0u; sensor < SENSORS; sensor++) {
+        const uint32_t count = (uint32_t)NAME(PLANT, _sense_of)(sensor, NAME(PLANT, _output_of)(&plant, sensor));
+        avr_irq_t *pin = avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0 + (int)sensor);
+        avr_raise_irq(pin, ((count * MILLIVOLTS) + 1022u) / 1023u);
+    }
     return now + SAMPLE_CYCLES;
 }
 

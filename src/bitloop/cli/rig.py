@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bitloop.cli import common
+from bitloop.cli import common, progress
 from bitloop.cli.common import print_json, say, warn
 
 
@@ -81,9 +81,9 @@ def hil(
     from bitloop.rig.lockstep import verify_device
 
     common.check_junit(junit)
-    loaded = as_spec(spec)
-    with common.progress_bar("in the loop") as progress:
-        verification = verify_device(loaded, port, format, baud, timeout, boot_time, trace, progress)
+    verification = verify_device(
+        as_spec(spec), port, format, baud, timeout, boot_time, trace, progress.update
+    )
     conclude(verification, junit, as_json)
 
 

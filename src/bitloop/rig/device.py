@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from bitloop.errors import RunError
 from bitloop.program.interface import Interface, Number, layout
 from bitloop.program.runner import Action, Call
@@ -11,11 +9,11 @@ from bitloop.rig.link import Link
 from bitloop.rig.protocol import VERSION, Kind, procedure_kinds
 from bitloop.run.loop import LoopSteps
 from bitloop.simulate.loop import Loop, Stepper
-from bitloop.simulate.stimulus import Chunk, Floats
+from bitloop.simulate.stimulus import Chunk
 from bitloop.synthesis import PlantState, SampledPlant
 
-Observer = Callable[[Chunk, bytes, Floats], None]
-"""Is given a chunk of a closed loop's stimulus, with the device's records and the plant's outputs for it."""
+Observer = Callable[[Chunk, bytes], None]
+"""Is given each chunk of a closed loop, with the device's records for it."""
 
 
 class Device:
@@ -30,7 +28,7 @@ class Device:
         self._kinds = procedure_kinds(interface)
         self._loop: Loop | None = None
         self._chunk: Chunk | None = None
-        self._latest = b""
+        self._records: list[bytes] = []
 
     def run(self, action: Action) -> bytes:
         if isinstance(action, Call):
@@ -52,20 +50,18 @@ class Device:
     def collect(self) -> bytes:
         """Run the submitted samples. If that breaks off, the observer still gets those that ran."""
         assert self._loop is not None and self._chunk is not None
-        samples: list[tuple[bytes, float]] = []
+        self._records = []
         try:
-            for k in range(len(self._chunk)):
-                (output,) = self._loop.advance(self._chunk.part(k, k + 1)).plant_output
-                samples.append((self._latest, output))
+            self._loop.advance(self._chunk)
         finally:
-            records = b"".join(record for record, _ in samples)
-            if self.observer and samples:
-                self.observer(self._chunk.part(0, len(samples)), records, np.array([y for _, y in samples]))
+            records = b"".join(self._records)
+            if self.observer and records:
+                self.observer(self._chunk.part(0, len(self._records)), records)
         return records
 
     def _control(self, *inputs: Number) -> Number:
-        self._latest = self._step(Kind.STEP, self._inputs.pack(*inputs))
-        output: Number = self._record.unpack(self._latest)[self._output_column]
+        self._records.append(self._step(Kind.STEP, self._inputs.pack(*inputs)))
+        output: Number = self._record.unpack(self._records[-1])[self._output_column]
         return output
 
     def _step(self, kind: Kind, inputs: bytes) -> bytes:

@@ -8,7 +8,7 @@ from bitloop.errors import SpecError, ToolError
 from bitloop.files import write_generated
 from bitloop.rig import vectors
 from bitloop.rig.firmware import firmware_files
-from bitloop.rig.plant import check_plant, plant_files
+from bitloop.rig.plant import ExportedPlant
 from bitloop.run.compiler import Compiler
 from bitloop.templating import MARK, is_generated
 from bitloop.version import __version__
@@ -32,9 +32,13 @@ def write_export(
 ) -> list[Path]:
     """Write everything, or nothing if the plant fails its check with `compiler`."""
     _check_length(build, samples)
-    spec, files = build.spec, build.files(templates) | plant_files(build.design, templates)
+    spec, files = build.spec, build.files(templates)
+    plant = ExportedPlant(
+        spec, build.design.sampled_plant, build.realizations[0].program.interface, templates
+    )
     if compiler:
-        check_plant(build.design, files, compiler)
+        plant.check(compiler)
+    files |= plant.files
     formats, version = {}, 1
     for realization in build.realizations:
         interface, hash = realization.program.interface, realization.program.hash

@@ -15,7 +15,8 @@ from bitloop.rig.device import Device
 from bitloop.rig.handshake import handshake
 from bitloop.rig.link import Link, open_link
 from bitloop.simulate.fidelity import ideal_loop
-from bitloop.simulate.stimulus import Chunk, Floats
+from bitloop.simulate.loop import Replay
+from bitloop.simulate.stimulus import Chunk, Stimulus
 from bitloop.simulate.stress import stress
 from bitloop.spec import FORMATS, Scenario, Spec
 from bitloop.verdicts.format_verifier import FormatVerifier
@@ -39,10 +40,10 @@ def verify_device(
     """See `bitloop.hil`."""
     wanted = None if format is None else chosen(format, FORMATS, "format")[0]
     with open_link(port, baud, timeout, boot_time) as link:
-        return _Run(handshake(link, spec, wanted), link, progress).verify(traces)
+        return _HilRun(handshake(link, spec, wanted), link, progress).verify(traces)
 
 
-class _Run:
+class _HilRun:
     def __init__(self, build: Build, link: Link, progress: Progress | None) -> None:
         self._build, self._link, self._progress = build, link, progress
         program = build.realizations[0].program
@@ -68,7 +69,9 @@ class _Run:
             f"{label}: {realization.format}: {note}" for note in notes_on(realization, verifier.subnormal)
         ]
         if self._link.repeats:
-            notes.append(f"{self._link.name}: requests sent again for want of a reply: {self._link.repeats}")
+            notes.append(
+                f"{self._link.name}: requests sent again because no reply came: {self._link.repeats}"
+            )
         warnings = tuple(
             f"{label}: {warning}" for warning in (*build.design.warnings, *verifier.warnings.values())
         )
@@ -81,7 +84,7 @@ class _Run:
 
     @contextmanager
     def _during(self, where: str, trace: Path | None) -> Iterator[None]:
-        """Add to the loss of the device how far the run had come."""
+        """If the device is lost, add to the message how far the run had come."""
         start = self._done
         try:
             yield
@@ -99,16 +102,16 @@ def _tracing(
     if path is None:
         yield
         return
-    program, broken = realization.program, None
-    ideal = ideal_loop(
-        realization.design, program.interface, realization.design.sampled_plant.at_rest(scenario.initial)
-    )
+    design, interface, broken = realization.design, realization.program.interface, None
+    start = Stimulus.of(design.spec, scenario, design.sampled_plant).plant_state
+    plant = Replay(design.sampled_plant, interface, start, between=False)
+    ideal = ideal_loop(design, interface, start)
     with replacing(path) as stream:
         trace = Trace(stream, realization)
 
-        def observer(chunk: Chunk, records: bytes, outputs: Floats) -> None:
-            wanted = ideal.advance(chunk).plant_output
-            trace.add(records, {"plant_output": outputs, "ideal_plant_output": wanted})
+        def observer(chunk: Chunk, records: bytes) -> None:
+            actual, wanted = plant.advance(chunk, records).plant_output, ideal.advance(chunk).plant_output
+            trace.add(records, {"plant_output": actual, "ideal_plant_output": wanted})
 
         device.observer = observer
         try:

@@ -1,7 +1,7 @@
-"""The sampled plant as C, and the check that it gives the bits of the plant in the verdicts."""
+"""The sampled plant as C, and the check that it gives the same bits as the plant in the verdicts."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,103 +10,123 @@ import numpy as np
 
 from bitloop.errors import RunError
 from bitloop.program.converter import Converter
-from bitloop.program.interface import CType, Interface, layout, single_loop
-from bitloop.realize.scaling import scaling
+from bitloop.program.interface import CType, Interface, Port, Role, layout, plain_port
 from bitloop.run.compiler import Compiler
 from bitloop.run.process import TIME_LIMIT, ending, quoted, run_tool
-from bitloop.simulate.loop import Loop, Stepper, weighted_sum
+from bitloop.simulate.loop import Loop, Stepper
 from bitloop.simulate.stimulus import Chunk, Floats
-from bitloop.spec import Signal
-from bitloop.synthesis import Design
+from bitloop.spec import Spec
+from bitloop.synthesis import SampledPlant
 from bitloop.templating import render
 
 _SAMPLES = 2000
 """Compared after the dead time has passed."""
 
 
-def plant_files(design: Design, templates: Path | None = None) -> dict[str, str]:
-    """NAME_plant.h and NAME_plant.c."""
-    context = plant_context(design)
-    return {
-        f"{context['prefix']}.{kind}": render(f"rig/plant.{kind}.j2", context, templates) for kind in "hc"
-    }
+class ExportedPlant:
+    """NAME_plant.h and NAME_plant.c.
 
+    `interface` may be that of any format. Only its names, units and `counts` reach the C.
+    """
 
-def plant_context(design: Design) -> dict[str, Any]:
-    """What the plant's templates need. Its sums are those of `Loop`, which read the same in C."""
-    spec, plant = design.spec, design.sampled_plant
-    names = [*(f"s->x[{i}]" for i in range(len(plant.H))), "s->line[s->oldest]" if plant.delay else "input"]
-    return {
-        "spec": spec,
-        "prefix": f"{spec.name}_plant",
-        "digest": spec.digest()[:16],
-        "delay": plant.delay,
-        "output": weighted_sum([*plant.C[0], plant.D[0]], names).split(" + "),
-        "updates": [
-            weighted_sum([*row, drive], names).split(" + ")
-            for row, drive in zip(plant.G, plant.H, strict=True)
-        ],
-        "sensor": _converter(spec.measurement, "measurement"),
-        "actuator": _converter(spec.output, "output"),
-    }
+    def __init__(
+        self, spec: Spec, plant: SampledPlant, interface: Interface, templates: Path | None = None
+    ) -> None:
+        self._plant, self._prefix = plant, f"{spec.name}_plant"
+        self._measurements = [_in_counts(port) for port in interface.measurements]
+        self._output = _in_counts(interface.output)
+        first_only = self._measurements[:1] if self._measurements[0].counted else []
+        self._sensors = self._measurements if all(port.counted for port in self._measurements) else first_only
+        self._context: dict[str, Any] = {
+            "spec": spec,
+            "prefix": self._prefix,
+            "digest": spec.digest()[:16],
+            "plant": plant,
+            "measurements": self._measurements,
+            "sensors": self._sensors,
+            "actuator": self._output,
+        }
+        self.files = {
+            f"{self._prefix}.{kind}": render(f"rig/plant.{kind}.j2", self._context, templates)
+            for kind in "hc"
+        }
 
-
-def _converter(signal: Signal, key: str) -> Converter:
-    """To and from the spec's `counts`, which are the same in every format; without them, only the limits."""
-    if signal.counts is None:
-        return Converter(*signal.range, 0.0, 0.0, 0.0, 0.0, coded=False)
-    return scaling(signal, "q31", key)[1]
-
-
-def check_plant(design: Design, files: Mapping[str, str], compiler: Compiler) -> None:
-    """Compile the plant among `files`, and raise RunError unless it equals `Loop`'s under random inputs."""
-    context = plant_context(design)
-    sensor, actuator, prefix = context["sensor"], context["actuator"], context["prefix"]
-    stimulus = _stimulus(_SAMPLES + design.sampled_plant.delay, sensor, actuator)
-    (given, reading), result = single_loop(CType.F64, CType.F64)
-    ports = Interface(
-        "plant", "", (given, replace(reading, converter=sensor)), replace(result, converter=actuator)
-    )
-    through = Stepper([f"result = v_{given.name}"], {}, layout(ports.ports))
-    rows = np.ascontiguousarray(stimulus.T)
-    chunk = Chunk(0, (), rows[0], None, rows[:1], rows[1:2], rows[2:])
-    found = Loop(through, design.sampled_plant, ports).advance(chunk)
-    expected = np.column_stack((found.plant_output, found.raw(reading)))
-    sources = {name: files[name] for name in (f"{prefix}.h", f"{prefix}.c")}
-    actual = _run(sources | {"check.c": render("rig/plant_check.c.j2", context)}, stimulus, compiler)
-    # An unstable plant ends as NaN, whose sign and payload mean nothing.
-    wrong = (expected.view(np.uint64) != actual.view(np.uint64)) & ~(np.isnan(expected) & np.isnan(actual))
-    for sample, column in np.argwhere(wrong if sensor.coded else wrong[:, :1])[:1]:
-        raise RunError(
-            f"{prefix}.c is not bit-exact with {compiler.description}: at sample {sample} its "
-            f"{('output', 'sensor code')[column]} is {float(actual[sample, column])!r}, "
-            f"and the reference's is {float(expected[sample, column])!r}. "
-            "Use flags that neither fuse nor reorder floating-point operations."
+    def check(self, compiler: Compiler) -> None:
+        """Compile the files, and raise RunError unless they equal the Python plant under random inputs."""
+        plant, sensor = self._plant, self._measurements[0].converter
+        initial = (sensor.low + 2 * sensor.high) / 3 if plant.rests_at_any_level else None
+        chunk = self._random_inputs()
+        sources = {"check.c": render("rig/plant_check.c.j2", {**self._context, "initial": initial})}
+        given = np.vstack((chunk.inputs, chunk.disturbances, chunk.noise)).T
+        names = self._column_names()
+        actual = _run(self.files | sources, given, compiler).reshape(-1, len(names))
+        starts = [None] if initial is None else [None, initial]
+        expected = np.vstack([self._expected(chunk, start) for start in starts])
+        # An unstable plant ends as NaN, whose sign and payload mean nothing.
+        wrong = (expected.view(np.uint64) != actual.view(np.uint64)) & ~(
+            np.isnan(expected) & np.isnan(actual)
         )
+        for row, column in np.argwhere(wrong)[:1]:
+            warm, sample = divmod(int(row), len(chunk))
+            raise RunError(
+                f"{self._prefix}.c is not bit-exact with {compiler.description}: at sample {sample}"
+                f"{' after a warm start' if warm else ''} its {names[column]} is "
+                f"{float(actual[row, column])!r}, and the reference's is {float(expected[row, column])!r}. "
+                "Use flags that neither fuse nor reorder floating-point operations."
+            )
+
+    def _column_names(self) -> list[str]:
+        """What the check's C writes for each sample."""
+
+        def named(what: str, ports: Sequence[Port]) -> list[str]:
+            return [f"{what} for {port.name}" if len(self._measurements) > 1 else what for port in ports]
+
+        return [*named("output", self._measurements), *named("sensor count", self._sensors)]
+
+    def _random_inputs(self) -> Chunk:
+        """The actuator's value, the disturbances, and noise that reaches beyond both ends of each sensor."""
+        draw, samples = np.random.RandomState(0), _SAMPLES + self._plant.delay
+
+        def around(converter: Converter, margin: float) -> Floats:
+            beyond = margin * (converter.high - converter.low)
+            return draw.uniform(converter.low - beyond, converter.high + beyond, samples)
+
+        actuator = self._output.converter
+        counts = np.round(draw.uniform(actuator.first, actuator.last, samples))
+        drive = counts if actuator.coded else around(actuator, 0)
+        disturbances = np.array([around(actuator, 0) / 8 for _ in self._plant.at_input])
+        sensors = zip(self._measurements, self._plant.output_offsets, strict=True)
+        noise = np.array([around(port.converter, 1 / 8) - offset for port, offset in sensors])
+        return Chunk(0, (), drive, None, drive[np.newaxis], disturbances, noise)
+
+    def _expected(self, chunk: Chunk, initial: float | None) -> Floats:
+        """The Python plant's results, under a controller that passes its setpoint on to the actuator."""
+        drive = plain_port("drive", CType.F64, Role.SETPOINT)
+        sensors = [replace(port, name=f"sensor{index}") for index, port in enumerate(self._measurements)]
+        interface = Interface("plant", "f64", (drive, *sensors), replace(self._output, name="actuator"))
+        open_loop = Stepper([f"result = v_{drive.name}"], {}, layout(interface.ports))
+        found = Loop(open_loop, self._plant, interface, self._plant.at_rest(initial)).advance(chunk)
+        return np.column_stack((*found.plant_outputs, *map(found.raw, sensors[: len(self._sensors)])))
 
 
-def _stimulus(samples: int, sensor: Converter, actuator: Converter) -> Floats:
-    """Rows of the actuator's code, a disturbance, and noise that reaches beyond both ends of the sensor."""
-    draw, margin = np.random.RandomState(0), (sensor.high - sensor.low) / 8
-    return np.column_stack(
-        (
-            np.round(draw.uniform(actuator.first, actuator.last, samples)),
-            draw.uniform(actuator.low, actuator.high, samples) / (8 if actuator.coded else 1),
-            draw.uniform(sensor.low - margin, sensor.high + margin, samples),
-        )
-    )
+def _in_counts(port: Port) -> Port:
+    """The port as a double that holds the spec's `counts`, or without them the physical value."""
+    converter = port.converter
+    if not port.counted:
+        converter = Converter(converter.low, converter.high, 0.0, 0.0, 0.0, 0.0, coded=False)
+    return replace(port, ctype=CType.F64, converter=replace(converter, coded=port.counted))
 
 
-def _run(sources: Mapping[str, str], stimulus: Floats, compiler: Compiler) -> Floats:
+def _run(sources: Mapping[str, str], given: Floats, compiler: Compiler) -> Floats:
     with tempfile.TemporaryDirectory(prefix="bitloop-") as folder:
         scratch = Path(folder).absolute()
         for name, text in sources.items():
             (scratch / name).write_text(text, encoding="utf-8")
-        program, given, taken = scratch / "check", scratch / "inputs", scratch / "outputs"
-        stimulus.tofile(given)
+        program, inputs, outputs = scratch / "check.exe", scratch / "inputs", scratch / "outputs"
+        given.tofile(inputs)
         units = [scratch / name for name in sources if name.endswith(".c")]
         compiler.run([*units, "-o", program], "The plant's C does not compile", scratch, TIME_LIMIT)
-        status, printed = run_tool([program, given, taken], TIME_LIMIT, subject="The plant's C")
+        status, printed = run_tool([program, inputs, outputs], TIME_LIMIT, subject="The plant's C")
         if status:
             raise RunError(f"The plant's C {ending(status)}:{quoted(printed)}")
-        return np.fromfile(taken).reshape(-1, 2)
+        return np.fromfile(outputs)
