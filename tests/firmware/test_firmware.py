@@ -87,7 +87,10 @@ def test_the_interrupt_driven_loop_regulates(example):
     # so there this also checks the timer's period.
     spec, plant = example.spec, bitloop.design(example.spec).plant
     numerator = np.pad(plant.num, (len(plant.den) - len(plant.num), 0))
-    answer = signal.lfilter(numerator, plant.den, physical(output, spec.output))
+    rest_output, rest_measurement = map(float, spec.plant.operating_point.at(spec.nominal()))
+    answer = rest_measurement + signal.lfilter(
+        numerator, plant.den, physical(output, spec.output) - rest_output
+    )
     count = np.ptp(spec.measurement.range) / np.ptp(spec.measurement.counts)
     assert np.abs(physical(measurement, spec.measurement) - answer).max() <= 0.501 * count
 
