@@ -31,13 +31,13 @@ def export(
     from bitloop.rig.export import plant_compiler, write_export
 
     build = Build.of(spec, formats or ())
-    warn(build.design.warnings)
+    warn(build.warnings)
     compiler = None if unchecked else plant_compiler(cc, cflags)
     paths = [str(path) for path in write_export(build, output, samples, templates, compiler)]
     checked = compiler.description if compiler else None
     if as_json:
         print_json(
-            {"passed": True, "files": paths, "plant_checked_with": checked, "warnings": build.design.warnings}
+            {"passed": True, "files": paths, "plant_checked_with": checked, "warnings": build.warnings}
         )
     else:
         say(

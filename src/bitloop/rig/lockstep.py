@@ -72,9 +72,7 @@ class _HilRun:
             notes.append(
                 f"{self._link.name}: requests sent again because no reply came: {self._link.repeats}"
             )
-        warnings = tuple(
-            f"{label}: {warning}" for warning in (*build.design.warnings, *verifier.warnings.values())
-        )
+        warnings = tuple(f"{label}: {warning}" for warning in (*build.warnings, *verifier.warnings.values()))
         return Verification(tuple(results), tuple(verifier.runs()), warnings, tuple(notes))
 
     def _stepped(self) -> None:
