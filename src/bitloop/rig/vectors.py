@@ -26,7 +26,7 @@ _SAMPLES_OF_EACH_PATTERN = 6
 
 
 @dataclass(frozen=True)
-class TimedCall:
+class VectorCall:
     """A call of one of `Interface.procedures`, made just before the step of `sample`."""
 
     sample: int
@@ -43,7 +43,7 @@ class VectorRun:
     samples: int
     records: bytes
     """A packed `Interface.record` for each sample."""
-    calls: tuple[TimedCall, ...] = ()
+    calls: tuple[VectorCall, ...] = ()
     signals: Mapping[str, Floats] = field(default_factory=dict)
     """More columns for the CSV file: the plant's output, the disturbance and the noise."""
 
@@ -127,10 +127,10 @@ def _longest_first(actions: Iterable[Action]) -> list[Action]:
     return [action for _, pattern in sorted(patterns, key=lambda one: -one[0]) for action in pattern]
 
 
-def _timed(interface: Interface, sample: int, call: Call) -> TimedCall:
+def _timed(interface: Interface, sample: int, call: Call) -> VectorCall:
     fields = interface.procedures[call.function]
     values = layout(fields).unpack(call.arguments)
-    return TimedCall(sample, call.function, {one.name: v for one, v in zip(fields, values, strict=True)})
+    return VectorCall(sample, call.function, {one.name: v for one, v in zip(fields, values, strict=True)})
 
 
 def index_entries(runs: Iterable[VectorRun], version: int) -> list[dict[str, Any]]:
