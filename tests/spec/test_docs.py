@@ -4,7 +4,7 @@ import tomllib
 from support.manual import blocks
 from support.tools import ROOT
 
-from bitloop.spec import Plant, Require, Scenario, Signal, Spec, load
+from bitloop.spec import Feedforward, Plant, Require, Scenario, Setpoint, Signal, Spec, load
 from bitloop.spec.controllers import FAMILIES
 from bitloop.spec.system import System
 
@@ -12,7 +12,7 @@ PAGE = (ROOT / "docs/spec.md").read_text(encoding="utf-8")
 
 
 def test_every_key_is_on_the_page():
-    tables = (Spec, Plant, Signal, Scenario, Require)
+    tables = (Spec, Plant, Signal, Setpoint, Feedforward, Scenario, Require)
     keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
     assert {key for key in keys if not re.search(rf"`[\[a-z.]*\b{key}\b", PAGE)} == {"source"}
 

@@ -83,6 +83,16 @@ class Realizer:
     @cached_property
     def structure(self) -> Structure:
         design, law = self.design, self.design.law
+        data = design.spec.canonical()
+        keys = {*data, *data["controller"], *data["measurement"], *data["output"]} - {"gain"}
+        later = "setpoint feedforward valid wrap filter adjustable rate_limit deadband integral_limit"
+        for key in (keys | {*design.spec.controller.tunable}) & {
+            *later.split(),
+            "gain",
+            "bumpless",
+            "external_saturation",
+        }:
+            raise DesignError(f"{design.spec.label}: {key} can be designed, but has no C yet. Remove it.")
         if isinstance(law, PidLaw):
             return pid_structure(law, integral_limit(design.spec, law))
         if len(design.controller.den) > MAX_ORDER + 1:

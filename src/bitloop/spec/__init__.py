@@ -6,6 +6,7 @@ from bitloop.spec.parameters import Parameter
 from bitloop.spec.plant import OperatingPoint, Plant
 from bitloop.spec.require import Require, ScenarioRequire
 from bitloop.spec.scenario import Scenario
+from bitloop.spec.setpoint import Feedforward, Setpoint
 from bitloop.spec.signal import Signal
 from bitloop.spec.spec import FORMATS, Format, Spec
 from bitloop.spec.starters import starter
@@ -15,6 +16,7 @@ __all__ = [
     "Compensator",
     "Controller",
     "Deadbeat",
+    "Feedforward",
     "Format",
     "OperatingPoint",
     "Parameter",
@@ -23,6 +25,7 @@ __all__ = [
     "Require",
     "Scenario",
     "ScenarioRequire",
+    "Setpoint",
     "Signal",
     "Spec",
     "load",

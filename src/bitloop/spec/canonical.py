@@ -48,7 +48,7 @@ def _loop(spec: "Spec") -> dict[str, Any]:
         "sample_time": _plain(spec.period),
         "plant": _system(spec.plant, spec.nominal()),
         "controller": {"type": spec.controller.type} | controller,
-    } | _keys(spec, only=("compute_delay", "split_step", "measurement", "output"))
+    } | _keys(spec, only=("compute_delay", "split_step", "measurement", "output", "setpoint", "feedforward"))
 
 
 def _system(system: System, values: Values) -> dict[str, Any]:
@@ -95,6 +95,8 @@ def _plain(value: object) -> object:
     if isinstance(value, Fraction):
         # A number that no float prints as stays exact, as text.
         return float(value) if Fraction(repr(float(value))) == value else str(value)
+    if isinstance(value, System):
+        return _system(value, {})
     if isinstance(value, Table):
         return _keys(value)
     if isinstance(value, Mapping):

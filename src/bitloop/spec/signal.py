@@ -1,14 +1,15 @@
-"""The measurement and the output: their physical range and their converter's codes."""
+"""The measurement and the output: their physical range and their converter's counts."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import PlainValidator
 
 from bitloop.spec import limits
+from bitloop.spec.filter import Filter
 from bitloop.spec.lists import pair
 from bitloop.spec.problem import Problem, shown
 from bitloop.spec.table import Table
-from bitloop.spec.values import caption, real, whole
+from bitloop.spec.values import caption, flag, real, whole
 
 
 def interval(value: object) -> tuple[float, float]:
@@ -21,23 +22,48 @@ def interval(value: object) -> tuple[float, float]:
     return low, high
 
 
-def _counts(value: object) -> tuple[int, int]:
+def units_a_second(value: object) -> float:
+    """The largest change in a second."""
+    rate = real(below=limits.LARGEST_SIGNAL)(value)
+    if rate <= 0:
+        raise Problem(
+            f"is {shown(rate)}. Give a rate above 0 in units a second, or remove the key for no limit."
+        )
+    return rate
+
+
+def counts_pair(value: object) -> tuple[int, int]:
     first, last = pair(value, whole(-(2**31), 2**31 - 1))
     if first == last:
-        raise Problem(f"both codes are {first}. Give the converter's codes at the two ends of range.")
+        raise Problem(f"both counts are {first}. Give the converter's counts at the two ends of range.")
     return first, last
 
 
 class Signal(Table):
-    """A signal between the plant and the controller."""
+    """The measurement or the output. `range` is in physical units, and `counts` is the same in integers.
+
+    `valid`, `wrap` and `filter` are for the measurement. `adjustable` and `rate_limit` are for the output.
+
+    >>> Signal(range=(0, 360), unit="deg", counts=(0, 4095), wrap=True).wrap
+    True
+    """
 
     example = "range = [-10, 10]"
 
     range: Annotated[tuple[float, float], PlainValidator(interval)]
     """The physical limits: low, high."""
     unit: Annotated[str, PlainValidator(caption)] = ""
-    counts: Annotated[tuple[int, int] | None, PlainValidator(_counts)] = None
-    """The converter's codes at the low and the high end. They run downward if it inverts."""
+    counts: Annotated[tuple[int, int] | None, PlainValidator(counts_pair)] = None
+    """The converter's counts at the low and the high end. They run downward if it inverts."""
+    valid: Annotated[tuple[float, float] | None, PlainValidator(interval)] = None
+    """A reading outside these limits holds the output and the state."""
+    wrap: Annotated[bool, PlainValidator(flag)] = False
+    """Whether the range is a circle, or a counter that rolls over."""
+    filter: Annotated[Filter | None, PlainValidator(Filter.of)] = None
+    adjustable: Annotated[bool, PlainValidator(flag)] = False
+    """Whether the limits can move at run time."""
+    rate_limit: Annotated[float | None, PlainValidator(units_a_second)] = None
+    """In units a second."""
 
     if TYPE_CHECKING:
 

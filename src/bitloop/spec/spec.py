@@ -17,7 +17,9 @@ from bitloop.spec.problem import Problem, printable, shown, suggestion, under
 from bitloop.spec.require import Require
 from bitloop.spec.scenario import Scenario
 from bitloop.spec.scenario_checks import check_scenario
+from bitloop.spec.setpoint import Feedforward, Setpoint
 from bitloop.spec.signal import Signal
+from bitloop.spec.step_checks import check_step
 from bitloop.spec.table import FrozenMap, Table, as_mapping
 from bitloop.spec.values import choice, flag, number
 
@@ -84,6 +86,8 @@ class Spec(Table):
     controller: Annotated[Controller, PlainValidator(controller_table)]
     measurement: Annotated[Signal, PlainValidator(Signal.of)]
     output: Annotated[Signal, PlainValidator(Signal.of)]
+    setpoint: Annotated[Setpoint, PlainValidator(Setpoint.of)] = Field(default_factory=Setpoint)
+    feedforward: Annotated[Feedforward, PlainValidator(Feedforward.of)] = Field(default_factory=Feedforward)
     scenarios: Annotated[tuple[Scenario, ...], PlainValidator(_scenarios)] = Field((), alias="scenario")
     require: Annotated[Require, PlainValidator(Require.of)] = Field(default_factory=Require)
     source: Annotated[Path | None, PlainValidator(_source)] = None
@@ -173,6 +177,8 @@ class Spec(Table):
                 )
         with under("controller"):
             self._fill(controller=self.controller.at_period(period))
+            self.controller.check_tunable()
+        check_step(self)
         for index, scenario in enumerate(self.scenarios):
             with under("scenario", index):
                 check_scenario(self, scenario)

@@ -98,6 +98,16 @@ class System(Table):
             )
         return self.model_copy(update={"sample_time": period})
 
+    def check_without_parameters(self) -> None:
+        """Refuse a model that cannot be worked out from numbers alone."""
+        try:
+            self._model({}, Fraction(0), proper=False)
+        except Problem as problem:
+            text = problem.text.replace(
+                ", or define it in [parameters]", ": parameters are for the plant only"
+            )
+            raise Problem(text, *problem.where) from None
+
     def formulas(self) -> Iterator[tuple[str, str]]:
         """Each key with each expression that stands under it."""
 

@@ -1,15 +1,18 @@
 """From a spec to a design."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bitloop.errors import DesignError, SpecError
 from bitloop.lti import analyse
+from bitloop.lti.values import exact
 from bitloop.spec import Spec
 from bitloop.synthesis import cautions
+from bitloop.synthesis.blame import blame
+from bitloop.synthesis.common_keys import about_tunable_gain, check_common_keys
 from bitloop.synthesis.families import DESIGNERS
 from bitloop.synthesis.family import Keys, Request, Retry
+from bitloop.synthesis.filters import sampled_filters
+from bitloop.synthesis.law import LinearLaw
 from bitloop.synthesis.plant import sample_spec_plant
 from bitloop.synthesis.result import Design
 
@@ -21,29 +24,39 @@ def design(spec: Spec) -> Design:
 
 def _design(spec: Spec, retry: Retry) -> Design:
     keys = spec.controller
-    with _blame(spec, "plant"):
+    with blame(spec, "plant"):
         plant, sampled_plant = sample_spec_plant(spec)
-    request = Request(spec, plant, retry)
-    with _blame(spec, "controller"):
+    filters = sampled_filters(spec)
+    request = Request(spec, filters.plant_seen(plant), retry)
+    with blame(spec, "controller"):
         designer = next(function for table, function in DESIGNERS.items() if isinstance(keys, table))
         controller = designer(keys, request)
-    analysis = analyse(plant, controller.feedback, controller.setpoint_path)
-    return Design(
+    law = controller.law
+    if isinstance(law, LinearLaw) and "gain" in keys.tunable:
+        low, high = (exact(end, "gain") for end in keys.tunable["gain"])
+        law = replace(law, gain=(low, high))
+    feedback, setpoint_path = filters.whole_paths(controller.feedback, controller.setpoint_path)
+    analysis = analyse(plant, feedback, setpoint_path)
+    found = Design(
         spec=spec,
         sample_time=spec.period,
         plant=plant,
         sampled_plant=sampled_plant,
-        law=controller.law,
-        controller=controller.feedback,
-        setpoint_path=controller.setpoint_path,
+        law=law,
+        controller=feedback,
+        setpoint_path=setpoint_path,
+        filters=filters,
         analysis=analysis,
-        warnings=(*controller.warnings, *cautions.about_loop(request, analysis)),
+        warnings=(*controller.warnings, *filters.warnings(), *cautions.about_loop(request, analysis)),
         deadbeat=controller.deadbeat,
         prototype=controller.prototype,
         settings=controller.settings,
         resonances=controller.resonances,
         _retry=retry,
     )
+    check_common_keys(found)
+    more = tuple(about_tunable_gain(found))
+    return replace(found, warnings=found.warnings + more) if more else found
 
 
 @dataclass(frozen=True)
@@ -61,13 +74,3 @@ class _Retry:
         except (SpecError, DesignError):
             return None
         return found if found.analysis.stable else None
-
-
-@contextmanager
-def _blame(spec: Spec, table: str) -> Iterator[None]:
-    """Name the spec and the table in an error."""
-    try:
-        yield
-    except (SpecError, DesignError) as error:
-        kind = DesignError if isinstance(error, DesignError) else SpecError
-        raise kind(f"{spec.label}: {table}: {str(error).rstrip('.')}.") from None

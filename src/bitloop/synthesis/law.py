@@ -52,6 +52,8 @@ class LinearLaw:
     deadbeat: bool
     tracking: Polynomial | None = None
     """Where all of its poles move during saturation, as a monic polynomial. None leaves it to `windup`."""
+    gain: tuple[Fraction, Fraction] | None = None
+    """The range of a factor on the whole controller, which starts at 1 and may change at run time."""
 
 
 Law = PidLaw | LinearLaw

@@ -20,10 +20,12 @@ from bitloop.lti import (
     stable_gains,
 )
 from bitloop.lti.precision import to_float
+from bitloop.lti.values import exact
 from bitloop.spec import Spec
 from bitloop.synthesis.advice import SampleRateAdvice, sample_rate_advice
 from bitloop.synthesis.effort import DeadbeatFacts
 from bitloop.synthesis.family import Retry
+from bitloop.synthesis.filters import Filters
 from bitloop.synthesis.law import Law, PidLaw
 from bitloop.synthesis.plant import output_between_samples
 from bitloop.synthesis.sampled_plant import SampledPlant
@@ -44,10 +46,12 @@ class Design:
     """Behind the hold, with the dead time and the computation delay."""
     sampled_plant: SampledPlant
     law: Law
+    """The controller alone, without the filters."""
     controller: TransferFunction
-    """Measurement to minus output."""
+    """Measurement to minus output, with the measurement's filter."""
     setpoint_path: TransferFunction
-    """Setpoint to output, with the same denominator."""
+    """Setpoint to output, with the setpoint's filter and the feedforward. It has the same denominator."""
+    filters: Filters
     analysis: LoopAnalysis
     warnings: tuple[str, ...]
     deadbeat: DeadbeatFacts | None
@@ -58,6 +62,15 @@ class Design:
     resonances: tuple[float, ...]
     """The frequencies of the controller's resonant terms in rad/s, the lowest first."""
     _retry: Retry = field(compare=False, repr=False)
+
+    @property
+    def turn(self) -> Fraction | None:
+        """With `measurement.wrap`, the length of a full circle in the measurement's unit."""
+        signal = self.spec.measurement
+        if not signal.wrap:
+            return None
+        span = exact(signal.range[1], "range") - exact(signal.range[0], "range")
+        return span + span / abs(signal.counts[1] - signal.counts[0]) if signal.counts else span
 
     @property
     def follows_sines(self) -> bool:
@@ -136,6 +149,7 @@ class Design:
                 "one_step_gain": self.one_step_gain,
             },
             "controller": _describe(self.controller),
+            "filters": {name: model and _describe(model) for name, model in vars(self.filters).items()},
             "prototype": self.prototype and _describe(self.prototype),
             "setpoint_path": _describe(self.setpoint_path),
             "pid": {key: getattr(law, key) for key in ("kp", "ki", "kd", "filter_time")}

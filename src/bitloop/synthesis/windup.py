@@ -18,9 +18,9 @@ from bitloop.lti import TransferFunction
 from bitloop.lti.polynomial import ONE, ZERO, Polynomial, divide, multiply, power, scale, subtract
 from bitloop.lti.roots import roots
 from bitloop.spec import Spec
-from bitloop.synthesis import Design
 from bitloop.synthesis.circle import CIRCLE
 from bitloop.synthesis.law import LinearLaw, PidLaw
+from bitloop.synthesis.result import Design
 
 INTEGRATOR: Polynomial = (Fraction(1), Fraction(-1))
 

@@ -2,16 +2,18 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from typing import Self, get_args
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import PlainValidator
 
-from bitloop.spec.problem import Problem
-from bitloop.spec.table import Table
+from bitloop.spec.lists import vector
+from bitloop.spec.problem import Problem, under
+from bitloop.spec.signal import interval
+from bitloop.spec.table import FrozenMap, Table, as_mapping, known_keys
 from bitloop.spec.units import ANGLE, FREQUENCY
-from bitloop.spec.values import choice, folded, real
+from bitloop.spec.values import choice, flag, folded, real
 
 NUMBER = PlainValidator(real())
 POSITIVE_FREQUENCY = PlainValidator(real(FREQUENCY, above=0))
@@ -55,8 +57,63 @@ def one_of(words: object) -> PlainValidator:
     return PlainValidator(choice(get_args(words)))
 
 
+def tunable_ranges(*gains: str) -> PlainValidator:
+    """A validator for `[controller.tunable]`, which gives the ranges of these gains in this order."""
+
+    def read(value: object) -> FrozenMap[tuple[float, float]]:
+        given = known_keys(as_mapping(value, f"{gains[0]} = [0.5, 4]"), (*gains, "bumpless"))
+        ranges = []
+        for gain in (gain for gain in gains if gain in given):
+            with under(gain):
+                ranges.append((gain, interval(given[gain])))
+        return FrozenMap(ranges)
+
+    return PlainValidator(read)
+
+
+def _integral_limit(value: object) -> tuple[float, float]:
+    if len(vector(value)) != 1:
+        return interval(value)
+    size = real(above=0)(vector(value)[0])
+    return interval((-size, size))
+
+
 class ControllerTable(Table):
-    """The base of every `[controller]` table. A key that all families take belongs here."""
+    """The base of every `[controller]` table, with the keys that all families take."""
+
+    hidden = ("bumpless",)
+
+    deadband: Annotated[float, PlainValidator(real(least=0))] = 0.0
+    """In the measurement's unit. An error within it counts as zero, and a larger one is reduced by it."""
+    integral_limit: Annotated[tuple[float, float] | None, PlainValidator(_integral_limit)] = None
+    """The bounds of the integral term, in the output's unit."""
+    external_saturation: Annotated[bool, PlainValidator(flag)] = False
+    """Whether the firmware can report that something downstream is at its limit."""
+    tunable: Annotated[Mapping[str, tuple[float, float]], tunable_ranges("gain")] = FrozenMap()
+    """The range of `gain`, a factor on the whole controller that may change at run time."""
+    bumpless: Annotated[bool, PlainValidator(flag)] = True
+    """Whether new gains leave the output where it is. A spec gives it as `tunable.bumpless`."""
+
+    @classmethod
+    def _proper(cls, keys: Mapping[Any, Any]) -> dict[str, Any]:
+        found = super()._proper(keys)
+        for key, value in found["tunable"].items() if isinstance(found.get("tunable"), Mapping) else ():
+            if folded(str(key)) == "bumpless":
+                with under("tunable", "bumpless"):
+                    found["bumpless"] = flag(value)
+        return found
+
+    def check_tunable(self) -> None:
+        """Refuse a `[controller.tunable]` that has no meaning."""
+        if self._given("bumpless") and not self.tunable:
+            raise Problem(
+                "has no effect without a gain that can change. Add a range, or remove it.",
+                "tunable",
+                "bumpless",
+            )
+        low, high = self.tunable.get("gain", (1, 1))
+        if not low <= 1 <= high:
+            raise Problem("leaves out 1, which is the factor's first value. Widen it.", "tunable", "gain")
 
     def at_period(self, period: Fraction) -> Self:
         """This table in a loop with this sample time. Raises `Problem` if a key does not suit it."""

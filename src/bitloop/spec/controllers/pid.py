@@ -13,10 +13,10 @@ from bitloop.spec.controllers.base import (
     ControllerTable,
     check_below_nyquist,
     one_of,
+    tunable_ranges,
 )
-from bitloop.spec.problem import Problem, shown, under
-from bitloop.spec.signal import interval
-from bitloop.spec.table import FrozenMap, as_mapping, known_keys
+from bitloop.spec.problem import Problem, shown
+from bitloop.spec.table import FrozenMap
 from bitloop.spec.units import TIME
 from bitloop.spec.values import choice, real
 
@@ -26,16 +26,6 @@ Form = Literal["positional", "velocity"]
 AntiWindup = Literal["clamp", "back_calculation", "none"]
 
 _GAINS = ("kp", "ki", "kd")
-
-
-def _tunable(value: object) -> FrozenMap[tuple[float, float]]:
-    given = known_keys(as_mapping(value, "kp = [0.5, 4]"), _GAINS)
-    ranges = []
-    for gain in _GAINS:
-        if gain in given:
-            with under(gain):
-                ranges.append((gain, interval(given[gain])))
-    return FrozenMap(ranges)
 
 
 class Pid(ControllerTable):
@@ -73,7 +63,7 @@ class Pid(ControllerTable):
     derivative_weight: Annotated[float, NUMBER] = 0.0
     anti_windup: Annotated[AntiWindup, one_of(AntiWindup)] = "clamp"
     tracking_time: Annotated[float | None, PlainValidator(real(TIME, above=0))] = None
-    tunable: Annotated[Mapping[str, tuple[float, float]], PlainValidator(_tunable)] = FrozenMap()
+    tunable: Annotated[Mapping[str, tuple[float, float]], tunable_ranges(*_GAINS)] = FrozenMap()
     """The range of each of kp, ki and kd that may change at run time, in that order."""
 
     if TYPE_CHECKING:

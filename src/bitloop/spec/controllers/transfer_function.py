@@ -70,10 +70,4 @@ class Compensator(System, ControllerTable):
             raise Problem(
                 f'has no effect with {self.method}. Use method = "tustin", or remove it.', "prewarp"
             )
-        try:
-            self._model({}, Fraction(0), proper=False)
-        except Problem as problem:
-            text = problem.text.replace(
-                ", or define it in [parameters]", ": parameters are for the plant only"
-            )
-            raise Problem(text, *problem.where) from None
+        self.check_without_parameters()

@@ -71,8 +71,8 @@ def _warnings(keys: Pid, law: PidLaw, request: Request) -> Iterator[str]:
             where = ", ".join(f"{name} = {float(value):g}" for name, value in changed.items())
             yield f"controller.tunable allows {where}, where the loop is unstable: narrow the ranges"
             break
-    if law.tunable and not (law.ki or "ki" in law.tunable):
+    if law.tunable and keys.bumpless and not (law.ki or "ki" in law.tunable):
         yield (
             "with no integral action, what tune adds to avoid a bump stays in the output as an offset: "
-            "call init after tune to clear it"
+            "set tunable.bumpless = false, or call init after tune to clear it"
         )

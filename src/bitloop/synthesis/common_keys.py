@@ -1,0 +1,58 @@
+"""The checks of the keys that all controller families share, which need the designed controller."""
+
+from collections.abc import Iterator
+
+from bitloop.errors import DesignError
+from bitloop.synthesis.blame import blame
+from bitloop.synthesis.law import PidLaw
+from bitloop.synthesis.result import Design
+from bitloop.synthesis.windup import anti_windup
+
+
+def check_common_keys(design: Design) -> None:
+    """Refuse a key that has no meaning for this controller."""
+    keys = design.spec.controller
+    if not (keys.integral_limit or keys.external_saturation):
+        return
+    slow_poles, one_integrator = _slow_part(design)
+    with blame(design.spec, "controller.integral_limit"):
+        if keys.integral_limit and not one_integrator:
+            fault = "has other slow poles, or deadbeat anti-windup" if slow_poles else "has no integrator"
+            raise DesignError(
+                f"this controller {fault}, so it has no integral term of its own. Remove the key"
+            )
+    with blame(design.spec, "controller.external_saturation"):
+        if keys.external_saturation and not slow_poles:
+            raise DesignError(
+                "this controller has no integrator or slow pole that could wind up. Remove the key"
+            )
+
+
+def about_tunable_gain(design: Design) -> Iterator[str]:
+    keys = design.spec.controller
+    if "gain" not in keys.tunable:
+        return
+    low, high = keys.tunable["gain"]
+    around = next(((a, b) for a, b in design.stable_factors if a < 1 < b), None)
+    # With an integrator a factor of 0 is on the edge, but it only switches the controller off.
+    if around and not ((around[0] < low or around[0] == low == 0) and high < around[1]):
+        yield (
+            f"controller.tunable allows a gain from {low:g} to {high:g}, but the loop is stable only for "
+            f"{around[0]:.4g} < gain < {around[1]:.4g}: narrow the range, unless the gain follows "
+            "a change in the plant"
+        )
+    if keys.bumpless and not _slow_part(design)[1]:
+        yield (
+            "bumpless tuning needs a single integrator as the only slow pole, so a new gain acts at once: "
+            "set tunable.bumpless = false to say that this is meant"
+        )
+
+
+def _slow_part(design: Design) -> tuple[bool, bool]:
+    """Whether the controller can wind up, and whether that is through one integrator alone."""
+    law = design.law
+    if isinstance(law, PidLaw):
+        integrates = bool(law.ki or "ki" in law.tunable)
+        return integrates, integrates
+    split = anti_windup(design, law)
+    return len(split.slow) > 1, split.tracking is None
