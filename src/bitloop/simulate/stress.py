@@ -82,6 +82,7 @@ class _Patterns:
     def _errors_of_every_size(self) -> Iterator[Action]:
         """From none to half the range and back, which crosses any deadband, rate limit or output limit."""
         shares = [0.0, *(2.0**-bits for bits in range(22, 0, -1))]
+        yield self._call("init")  # the patterns from here on aim at the first limits and settings
         for sign in _SIGNS:
             rest = self._values.rest(0.5)
             yield self._resume(rest, at(self._output, 0.5))
@@ -101,11 +102,9 @@ class _Patterns:
         for (end, inward), (inside, error), sign in itertools.product(((0, 1), (1, -1)), starts, _SIGNS):
             first = self._values.with_error(rest, sign * error)
             yield self._resume(first, moved(self._output, at(self._output, end), inward * inside))
-            held = [first if inside else self._values.with_error(first, sign * _FINEST)] * 4
+            held = self._values.with_error(first, sign * _FINEST) if error and not inside else first
             later = (sign * _FINEST, sign * error / 2, -sign * 2**-12, 0.0, -sign * 2**-7)
-            yield self._steps(
-                [first] * (not error) + held + [self._values.with_error(rest, s) for s in later]
-            )
+            yield self._steps([held] * 4 + [self._values.with_error(rest, share) for share in later])
 
     def _ends_of_each_input(self) -> Iterator[Action]:
         """Each input alone goes through its range and beyond, and jumps from end to end as if it wrapped."""
@@ -116,7 +115,7 @@ class _Patterns:
             values += [moved(port, end, sign * _FINEST) for end in (high, low) for sign in (-1, 0, 1)]
             values += [high, low, high, typed(0, port.ctype), typed(-0.0, port.ctype), *extremes(port.ctype)]
             values += [at(port, 0.5 + sign * 4.0**power) for power in range(7) for sign in _SIGNS]
-            yield self._resume(rest, at(self._output, 0.5))
+            yield from (self._call("init"), self._resume(rest, at(self._output, 0.5)))
             yield self._steps([*(replaced(rest, index, value) for value in values), rest, rest])
 
     def _not_finite_steps(self) -> Iterator[Action]:
@@ -165,34 +164,23 @@ class _Patterns:
         ]
         rest = self._values.rest(0.5)
         yield self._resume(rest, at(self._output, 0.5))
+        shares = (2**-9, -(2**-9), 0.5, 0.5, -0.5, -0.5, 0.0, 0.0)
         for number, arguments in enumerate(cases):
-            shares = (
-                2**-9,
-                -(2**-9),
-                0.5,
-                0.5,
-                -0.5,
-                -0.5,
-                0.0,
-                0.0,
-                (-1) ** number * 2 ** -(1 + number % 8),
-            )
+            last = (-0.5) ** (1 + number % 8)  # the error that the next call meets
             yield self._call(setter.name, *arguments)
-            yield self._steps(self._values.with_error(rest, share) for share in shares)
+            yield self._steps(self._values.with_error(rest, share) for share in (*shares, last))
 
     def _setter_at_the_limits(self, setter: Setter) -> Iterator[Action]:
         """Settings that fall and rise while the output is at a limit, or far beyond it."""
         rest = self._values.rest(0.5)
-        for end, sign, (start, error) in itertools.product(
-            (0, 1), _SIGNS, ((0, 0), (2**-6, 2**-6), (0, 0.5))
-        ):
-            if error or sign > 0:
-                yield self._resume(self._values.with_error(rest, sign * start), at(self._output, end))
-                if start:  # the output is exactly at its limit
-                    yield self._call(setter.name, *spread(setter, 0.4, 0.6))
-                for arguments in (spread(setter, 0, 0.1), spread(setter, 0.9, 1)):
-                    yield self._steps([self._values.with_error(rest, sign * error)] * 2)
-                    yield self._call(setter.name, *arguments)
+        errors = (0, 0), (2**-6, 2**-6), (-(2**-6), -(2**-6)), (0, 0.5), (0, -0.5)  # in resume, and in step
+        for end, (first, later) in itertools.product((0, 1), errors):
+            yield self._resume(self._values.with_error(rest, first), at(self._output, end))
+            if first:  # the output is exactly at its limit
+                yield self._call(setter.name, *spread(setter, 0.4, 0.6))
+            for arguments in (spread(setter, 0, 0.1), spread(setter, 0.9, 1)):
+                yield self._steps([self._values.with_error(rest, later)] * 2)
+                yield self._call(setter.name, *arguments)
         yield self._steps([rest] * 2)
         yield self._call(setter.name, *defaults(setter))
 
