@@ -126,3 +126,14 @@ def test_a_stricter_version_does_not_fail_unchanged_firmware(monkeypatch, upgrad
     upgrade()
     found = bitloop.check("speed.toml")
     assert found and "not faithful" in str(found)
+
+
+def test_a_new_experiment_that_crashes_unchanged_firmware_is_only_reported(monkeypatch, upgrade):
+    def crash(*_):
+        raise RunError("it crashed")
+
+    monkeypatch.setattr("bitloop.regression.checking.judge", crash)
+    assert not bitloop.check("speed.toml")
+    upgrade()
+    found = bitloop.check("speed.toml")
+    assert found and "it crashed" in str(found)

@@ -3,8 +3,10 @@
 import random
 import re
 import shutil
+from types import SimpleNamespace
 
 import pytest
+from support import drive
 from support.controllers import EXAMPLES, pid, short, spec_of
 from support.tools import need
 
@@ -46,6 +48,13 @@ def missed(interface, source, actions):
 def test_every_branch_of_the_examples_is_taken(tmp_path, spec, format):
     program, source = generated(spec, format, tmp_path)
     assert not missed(program.interface, source, stress(program))
+
+
+def test_every_branch_is_taken_with_several_measurements_and_setters():
+    """The toy has a deadband, a valid range, moving limits and external saturation."""
+    actions, source = stress(SimpleNamespace(interface=drive.INTERFACE)), drive.FOLDER / "drive_mixed.c"
+    assert not missed(drive.INTERFACE, source, actions)
+    assert missed(drive.INTERFACE, source, actions[:5])
 
 
 def test_a_sample_of_mutants_is_found(tmp_path):

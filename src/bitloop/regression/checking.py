@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bitloop.build import Build
-from bitloop.errors import DesignError, RunError
+from bitloop.errors import DesignError, RunError, SpecError
 from bitloop.handwritten.adapter import ADAPTER, adapter_interface, running
 from bitloop.handwritten.judge import judge, measured
 from bitloop.handwritten.loop import HostLoop
@@ -58,12 +58,18 @@ def _check_firmware(check: SpecCheck) -> None:
         check.add_outputs(format, list(differences.in_outputs(was, format, runner)), same_code)
         if check.realizer is None:
             return
-        design = check.realizer.design
-        verification = judge(HostLoop(runner, design, adapter_interface(design.spec)), setup.tools)
+        # If the team has changed nothing, a new failure comes from a stricter bitloop, and is only reported.
+        design, excused = check.realizer.design, check.upgraded and not check.causes
+        try:
+            verification = judge(HostLoop(runner, design, adapter_interface(design.spec)), setup.tools)
+        except (DesignError, RunError, SpecError) as error:
+            if not excused:
+                raise
+            check.note_generator_change()
+            check.add(format, [Finding("run", f"this bitloop cannot verify the unchanged C: {error}")])
+            return
     if check.causes:
         check.add_figures(format, measured(verification), ", measured")
-    # If the team has changed nothing, a new failure comes from a stricter bitloop, and is only reported.
-    excused = check.upgraded and not check.causes
     for failure in dict.fromkeys(text for result in verification.results for text in result.failures):
         unfaithful = failure.startswith("not faithful")
         check.add(format, [Finding("fidelity" if unfaithful else "requirement", failure, not excused)])

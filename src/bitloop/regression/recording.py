@@ -4,8 +4,6 @@ import re
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 from bitloop.arguments import as_spec
 from bitloop.build import Build
 from bitloop.errors import RunError, SpecError
@@ -21,13 +19,15 @@ from bitloop.regression.signature import signature_of
 from bitloop.regression.vectors import record_vectors
 from bitloop.run.host import HostRunner
 from bitloop.simulate.scenarios import working_level
-from bitloop.simulate.values import typed
+from bitloop.simulate.stimulus import Chunk
 from bitloop.spec import Spec
 from bitloop.synthesis import Design
 from bitloop.synthesis import design as design_loop
 from bitloop.verdicts.results import Verification
 from bitloop.verdicts.verify import Options, verify_build
 from bitloop.version import __version__
+
+_STEP_SAMPLES = 24
 
 
 def record_spec(given: Spec | Path, path: Path, setup: BuildSetup) -> Baseline:
@@ -99,12 +99,11 @@ def _firmware(design: Design, setup: BuildSetup, home: Path) -> FormatRecord:
 
 def _vectors(runner: HostRunner, design: Design, interface: Interface) -> tuple[Vector, ...]:
     """The first vector is the start of a step in the closed loop."""
-    setpoint, sensor = working_level(design), interface.measurements[0].converter
     loop = HostLoop(runner, design, interface)
-    loop.restart()
-    rows = ((setpoint, reading) for reading in loop.hold(setpoint, np.zeros(24)).measurement.tolist())
-    inputs = [tuple(typed(sensor.argument(value), interface.setpoint.ctype) for value in row) for row in rows]
-    return record_vectors(runner, interface, inputs)
+    loop.restart(watch=True)
+    samples = loop.advance(Chunk.steady(interface, loop.plant, working_level(design), _STEP_SAMPLES))
+    inputs = zip(*(samples.raw(port).tolist() for port in interface.inputs), strict=True)
+    return record_vectors(runner, interface, list(inputs))
 
 
 def _require_pass(verification: Verification, advice: str) -> None:
