@@ -50,7 +50,17 @@ SMOOTH = Converter(-9.0, 9.0, 0.0, 0.0, 0.0, 0.0, False)
 STEPPED = Converter(-9.0, 9.0, 18 / 4095, -9.0, 0.0, 4095.0, False)
 CODED = Converter(-9.0, 9.0, 9 / 32767, 0.0, -32767.0, 32767.0, True)
 INVERTING = Converter(-9.0, 9.0, -18 / 4095, 9.0, 0.0, 4095.0, True)
-CONVERTERS = {"q": [(CODED, CODED), (INVERTING, INVERTING)], "f": [(SMOOTH, SMOOTH), (STEPPED, STEPPED)]}
+COUNTER = Converter(-0.5, 0.49, 0.01, -0.5, 0.0, 99.0, True, period=1.0)
+CIRCLE = Converter(0.0, 0.7, 0.0, 0.0, 0.0, 0.0, False, period=0.7)
+CONVERTERS = {
+    "q": [(CODED, CODED), (INVERTING, INVERTING), (COUNTER, CODED)],
+    "f": [(SMOOTH, SMOOTH), (STEPPED, STEPPED), (CIRCLE, SMOOTH)],
+}
+
+
+def test_the_count_after_the_last_is_the_first():
+    assert [COUNTER.code(value) for value in (0.494, 0.496, 0.51, -0.51, 1000.2)] == [99, 0, 1, 99, 70]
+    assert CIRCLE.quantize(-7.1) == pytest.approx(0.6)
 
 
 def dot(coefficients, values):

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+MOST_TURNS = 1e9
+"""A value that is farther than this many turns from a circle's range is clamped, and not wrapped."""
+
 
 @dataclass(frozen=True)
 class Converter:
@@ -19,16 +22,30 @@ class Converter:
     """The least and the greatest code."""
     coded: bool
     """Whether the C takes codes; otherwise it takes physical units."""
+    period: float = 0.0
+    """With `measurement.wrap`, the physical length of the circle; otherwise 0.0."""
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    def wrapped(self, physical: float) -> float:
+        """The same point of the circle, within half a turn of the middle. Without a `period`, the value."""
+        if not self.period:
+            return physical
+        turns = (physical - self.middle) / self.period + 0.5
+        return physical - self.period * math.floor(turns) if -MOST_TURNS < turns < MOST_TURNS else physical
 
     def code(self, physical: float) -> int:
         """The nearest code within the range; halves round up. Needs a `step`."""
-        code = (physical - self.offset) / self.step + 0.5
+        code = (self.wrapped(physical) - self.offset) / self.step + 0.5
         return math.floor(min(code, self.last) if code >= self.first else self.first)
 
     def quantize(self, physical: float) -> float:
         """The nearest physical value that the converter can stand for."""
         if self.step:
             return self.offset + self.step * self.code(physical)
+        physical = self.wrapped(physical)
         return min(physical, self.high) if physical >= self.low else self.low
 
     def argument(self, physical: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 from bitloop.errors import DesignError
@@ -50,6 +51,11 @@ def unresolved_counts(interface: Interface) -> Iterator[str]:
 
 def scaling(signal: Signal, format: str, key: str) -> tuple[CType, Converter]:
     """The C type and the converter of the spec's table `key`."""
+    ctype, converter = _scaling(signal, format, key)
+    return ctype, replace(converter, period=float(signal.turn or 0))
+
+
+def _scaling(signal: Signal, format: str, key: str) -> tuple[CType, Converter]:
     ctype, (low, high) = WORDS[format], signal.range
     if ctype.is_float and not (max(-low, high) < ctype.limits[1] and inward(ctype, low, high)[0] < high):
         raise DesignError(f"{key}.range does not fit {format}. Give it in other units.")

@@ -113,7 +113,7 @@ def _in_counts(port: Port) -> Port:
     """The port as a double that holds the spec's `counts`, or without them the physical value."""
     converter = port.converter
     if not port.counted:
-        converter = Converter(converter.low, converter.high, 0.0, 0.0, 0.0, 0.0, coded=False)
+        converter = replace(converter, step=0.0, offset=0.0, first=0.0, last=0.0)
     return replace(port, ctype=CType.F64, converter=replace(converter, coded=port.counted))
 
 

@@ -52,7 +52,7 @@ def encode_start(plant: SampledPlant, interface: Interface, state: PlantState) -
     values: list[float] = []
     for port in (*interface.measurements, interface.output):
         c = port.converter
-        values += [c.low, c.high, c.step, c.offset, c.first, c.last, c.coded]
+        values += [c.low, c.high, c.step, c.offset, c.first, c.last, c.coded, c.middle, c.period]
     for row in (*rows, plant.output_offsets, plant.at_input, state.x, state.delay_line):
         values += row
     head = len(values), order, plant.delay, len(plant.at_input), count, len(driven_ports(interface))

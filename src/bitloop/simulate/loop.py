@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bitloop.program.converter import Converter
+from bitloop.program.converter import MOST_TURNS, Converter
 from bitloop.program.interface import CType, Interface, Number, Port, Setting, layout
 from bitloop.program.runner import Call
 from bitloop.simulate.stimulus import Chunk, Floats, driven_ports
@@ -247,6 +247,13 @@ def _compile(
 
 def _quantize(converter: Converter, source: str, target: str) -> list[str]:
     """`Converter.argument` as statements, because a call at each sample would slow the loop down."""
+    if period := converter.period:
+        return [
+            f"_c = {source}",
+            f"_turns = (_c - {converter.middle!r}) / {period!r} + 0.5",
+            f"if {-MOST_TURNS!r} < _turns < {MOST_TURNS!r}: _c -= {period!r} * floor(_turns)",
+            *_quantize(replace(converter, period=0.0), "_c", target),
+        ]
     if not converter.step:
         low, high = converter.low, converter.high
         return [

@@ -1,9 +1,11 @@
 """The measurement and the output: their physical range and their converter's counts."""
 
+from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import PlainValidator
 
+from bitloop.lti.values import exact
 from bitloop.spec import limits
 from bitloop.spec.filter import Filter
 from bitloop.spec.lists import pair
@@ -68,3 +70,11 @@ class Signal(Table):
     if TYPE_CHECKING:
 
         def __init__(self, /, **keys: Any) -> None: ...
+
+    @property
+    def turn(self) -> Fraction | None:
+        """With `wrap`, the length of a full circle. With `counts`, that is one count more than the range."""
+        if not self.wrap:
+            return None
+        span = exact(self.range[1], "range") - exact(self.range[0], "range")
+        return span + span / abs(self.counts[1] - self.counts[0]) if self.counts else span

@@ -20,7 +20,6 @@ from bitloop.lti import (
     stable_gains,
 )
 from bitloop.lti.precision import to_float
-from bitloop.lti.values import exact
 from bitloop.spec import Spec
 from bitloop.synthesis.advice import SampleRateAdvice, sample_rate_advice
 from bitloop.synthesis.effort import DeadbeatFacts
@@ -66,11 +65,7 @@ class Design:
     @property
     def turn(self) -> Fraction | None:
         """With `measurement.wrap`, the length of a full circle in the measurement's unit."""
-        signal = self.spec.measurement
-        if not signal.wrap:
-            return None
-        span = exact(signal.range[1], "range") - exact(signal.range[0], "range")
-        return span + span / abs(signal.counts[1] - signal.counts[0]) if signal.counts else span
+        return self.spec.measurement.turn
 
     @property
     def follows_sines(self) -> bool:
