@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bitloop.regression.api import check, record
     from bitloop.regression.results import CheckResult, Comparison, Finding
     from bitloop.review.api import report, sweep
+    from bitloop.review.tolerance.result import PlantResult, Sweep
     from bitloop.rig.api import export, hil
     from bitloop.spec import (
         Compensator,
@@ -49,6 +50,7 @@ __all__ = [
     "Parameter",
     "Pid",
     "Plant",
+    "PlantResult",
     "Require",
     "Resonance",
     "Resonant",
@@ -58,6 +60,7 @@ __all__ = [
     "SineTracking",
     "Spec",
     "SpecError",
+    "Sweep",
     "ToolError",
     "Type2",
     "Type3",
@@ -87,6 +90,7 @@ _HOMES = {
     "regression.api": "check record",
     "regression.results": "CheckResult Comparison Finding",
     "review.api": "report sweep",
+    "review.tolerance.result": "PlantResult Sweep",
     "rig.api": "export hil",
     "synthesis": "Design SineTracking",
     "verdicts.results": "Verification",

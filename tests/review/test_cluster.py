@@ -1,5 +1,6 @@
 """Every address here is a loopback port that the test itself holds."""
 
+import json
 import socket
 import sys
 
@@ -49,12 +50,13 @@ def closed_port():
 
 
 def test_a_cluster_gives_the_same_results_unless_its_version_differs(write, monkeypatch):
-    words = ("sweep", write(SPEC), "--plants", 12, "--json")
+    words = ("sweep", write(SPEC), "--plants", 9, "--scenarios", "--json")
     here = cli(*words, "--jobs", 1)
     with local_cluster(1, processes=True) as cluster:
         there = cli(*words, "--scheduler", cluster.scheduler_address)
         monkeypatch.setattr(running, "__version__", "0.0.0")
         other = cli(*words, "--scheduler", cluster.scheduler_address)
+    assert json.loads(there.stdout)["formats"]["q15"]["regulating"]
     assert (there.exit_code, there.stdout) == (1, here.stdout)
     assert other.exit_code == 3 and f"a worker has bitloop {bitloop.__version__}" in other.stderr
 

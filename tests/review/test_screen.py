@@ -109,3 +109,25 @@ def test_a_limit_one_bit_from_the_figure_is_decided_exactly(write, key):
     for limit, passed in ((figure, True), (beyond, False)):
         results = bitloop.sweep(spec.replace(require={key: limit}), plants=4, jobs=1).results
         assert [(r.passed, r.exact) for r in results if r.values == middling.values] == [(passed, True)]
+
+
+def test_peak_sensitivity_is_required_of_every_plant(write):
+    spec = bitloop.load(write(SPEC.replace("0.9 }", "0.2 }"))).replace(require={"peak_sensitivity": 2})
+    results = bitloop.sweep(spec, formats="f32", plants=20, jobs=1).results
+    assert {result.passed for result in results if not result.exact} == {True, False}
+    assert all(result.passed == (result.metrics["peak_sensitivity"] <= 2) for result in results)
+
+
+def test_a_resonant_loop_is_swept_by_its_sine_and_not_by_a_step():
+    spec = bitloop.Spec(
+        sample_rate=5000,
+        parameters={"L": {"value": 2e-3, "tolerance": 0.2}},
+        plant="1 / (L*s + 0.1)",
+        controller={"type": "resonant", "kp": 3, "resonances": [{"frequency": "50 Hz", "gain": 600}]},
+        measurement={"range": [-20, 20]},
+        output={"range": [-400, 400]},
+        require={"steady_state_error": 0.001},
+    )
+    assert bitloop.design(spec).analysis.step.steady_state_error > 0.03
+    found = bitloop.sweep(spec, formats="f64", plants=2)
+    assert found.passed and all(result.exact for result in found.results)

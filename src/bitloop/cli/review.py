@@ -54,6 +54,9 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="Try only this plant; repeatable. The rest are nominal."),
     ] = None,
+    scenarios: Annotated[
+        bool, typer.Option("--scenarios", help="Also run the compiled C through the scenarios on each plant.")
+    ] = False,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Processes. Default: one for each core.")
     ] = None,
@@ -67,7 +70,8 @@ def sweep(
     from bitloop.cli.sweep_text import sweep_text
     from bitloop.review.tolerance.run import Options, run_sweep
 
-    options = Options(formats or (), plants, seed, _assignments(at) if at else None, jobs, scheduler)
+    values = _assignments(at) if at else None
+    options = Options(formats or (), plants, seed, values, jobs, scheduler, scenarios)
     found = run_sweep(as_spec(spec), options, progress.update)
     warn(found.warnings)
     if as_json:

@@ -6,8 +6,9 @@ from typing import Any
 
 from bitloop.cli.common import paragraphs, table, tally
 from bitloop.review.metrics import METRICS, Metric
-from bitloop.review.tolerance.result import Sweep
+from bitloop.review.tolerance.result import Sweep, worst_in_scenario
 from bitloop.spec import Spec
+from bitloop.verdicts.figures import RESPONSE_WORDS, response_figure
 
 _KINDS = {"nominal": "nominal", "single": "one at a time", "corner": "corners", "random": "random"}
 _MOST_NAMES = 6
@@ -22,6 +23,7 @@ def sweep_text(sweep: Sweep) -> list[str]:
         blocks = [
             [f"{spec.label}: the nominal plant's controller, on the plant with {where}"],
             table(list(_given(sweep))),
+            table(list(_in_scenarios(sweep))),
             [f"{result.format}: {failure}" for result in sweep.results for failure in result.failures],
         ]
     else:
@@ -29,6 +31,7 @@ def sweep_text(sweep: Sweep) -> list[str]:
             [f"{spec.label}: the nominal plant's controller, held fixed; seed {sweep.seed}"],
             table(list(_shares(formats))),
             table(list(_worst(sweep, formats))),
+            table(list(_in_scenarios(sweep))),
             [
                 f"worst case: {worst['format']} with {where}",
                 *(f"  {failure}" for failure in worst["failures"]),
@@ -46,19 +49,28 @@ def _shares(formats: Mapping[str, Any]) -> Iterator[list[str]]:
         return f"{counts['meeting']} of {counts['plants']} ({percent:g}%)"
 
     summaries = list(formats.values())
-    yield ["meet the requirements", *formats]
+    with_scenarios = summaries[0]["regulating"] is not None
+    yield ["meet the requirements and regulate" if with_scenarios else "meet the requirements", *formats]
     for kind in summaries[0]["kinds"]:
         yield [_KINDS[kind], *(share(summary["kinds"][kind]) for summary in summaries)]
     yield ["all plants", *map(share, summaries)]
     for fault in ("unstable", "degenerate"):
         if any(summary[fault] for summary in summaries):
             yield [fault, *(str(summary[fault]) for summary in summaries)]
+    if with_scenarios:
+        yield ["do not regulate", *(str(summary["plants"] - summary["regulating"]) for summary in summaries)]
 
 
 def _worst(sweep: Sweep, formats: Mapping[str, Any]) -> Iterator[list[str]]:
     """The nominal figure and the place are those of the format that does worst."""
     placed = len(sweep.results[0].values) <= _MOST_NAMES
-    yield ["worst", "required", "nominal", *formats, "at" if placed else ""]
+    yield [
+        "worst linear loop" if sweep.scenarios else "worst",
+        "required",
+        "nominal",
+        *formats,
+        "at" if placed else "",
+    ]
     for metric in METRICS:
         worst = max(sweep.results, key=lambda result: result.badness(metric))
         nominal = next(result for result in sweep.results if result.format == worst.format)
@@ -70,6 +82,43 @@ def _worst(sweep: Sweep, formats: Mapping[str, Any]) -> Iterator[list[str]]:
             *(_figure(cell["value"], cell["stable"]) for cell in cells),
             _place(sweep.spec, worst.values) if placed and moved else "",
         ]
+
+
+def _in_scenarios(sweep: Sweep) -> Iterator[list[str]]:
+    """The worst of each figure that a scenario has. For one given plant, its own figures."""
+    if not sweep.scenarios:
+        return
+    results, unit = sweep.results, sweep.spec.measurement.unit
+    formats = {
+        format: [r for r in results if r.format == format]
+        for format in dict.fromkeys(r.format for r in results)
+    }
+    many = len(results) > len(formats)
+    placed = many and len(results[0].values) <= _MOST_NAMES
+    yield [
+        "worst run of the C" if many else "run of the C",
+        "",
+        "required",
+        *["nominal"] * many,
+        *formats,
+        "at" * placed,
+    ]
+    for scenario in sweep.scenarios:
+        name = scenario.name
+        for key, words in RESPONSE_WORDS.items():
+            value, worst = worst_in_scenario(results, scenario.name, key)
+            if value is None:
+                continue
+            limit, nominal = getattr(scenario.require, key), formats[worst.format][0]
+            columns = [*[[nominal]] * many, *formats.values()]
+            yield [
+                name,
+                words,
+                "" if limit is None else f"<= {response_figure(key, limit, unit, 6)}",
+                *(response_figure(key, worst_in_scenario(c, scenario.name, key)[0], unit) for c in columns),
+                _place(sweep.spec, worst.values) if placed and worst is not nominal else "",
+            ]
+            name = ""
 
 
 def _given(sweep: Sweep) -> Iterator[list[str]]:

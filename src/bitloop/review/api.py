@@ -39,12 +39,36 @@ def sweep(
     at: Mapping[str, float | str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    scenarios: bool = False,
 ) -> Sweep:
-    """Hold each format's controller fixed, and check `[require]` over the tolerances of `[parameters]`.
+    """Check the generated controller on plants within the tolerances of `[parameters]`.
 
-    It tries the nominal plant, the corners and `plants` random ones; or with `at`, only the plant that has
-    these values. It runs in `jobs` processes, by default one for each core, or on the Dask cluster whose
-    scheduler has the address `scheduler`. The results are the same wherever it runs.
+    The controller is designed once, for the nominal plant. It is then held fixed, and the linear loop is
+    checked against `[require]` on the nominal plant, on the corners and on random plants.
+
+    Args:
+        spec: A `Spec`, or the path of a spec file.
+        formats: The number formats, each with its own rounded coefficients. By default the spec's.
+        plants: The number of random plants, from 0 to 100,000.
+        seed: The seed of the random plants.
+        at: Try only the plant with these values, given as in `[parameters]`. The others are nominal.
+        jobs: The number of processes. By default one for each core, if the sweep is long enough to gain.
+        scheduler: The address of a Dask scheduler, to run on its cluster instead.
+        scenarios: Also run the compiled C through the scenarios on each plant. This needs a C compiler.
+
+    >>> import bitloop
+    >>> spec = bitloop.Spec(
+    ...     sample_time=0.1,
+    ...     parameters={"k": {"value": 1, "tolerance": "50%"}},
+    ...     plant="k / s",
+    ...     controller={"type": "pid", "kp": 5},
+    ...     measurement={"range": [-1, 1]},
+    ...     output={"range": [-10, 10]},
+    ...     require={"gain_margin_db": 10},
+    ... )
+    >>> found = bitloop.sweep(spec, formats=["f32"])
+    >>> found.passed, found.worst_case.values, round(found.worst_case.metrics["gain_margin_db"], 2)
+    (False, {'k': 1.5}, 8.52)
     """
-    options = Options(chosen(formats, FORMATS, "format"), plants, seed, at, jobs, scheduler)
+    options = Options(chosen(formats, FORMATS, "format"), plants, seed, at, jobs, scheduler, scenarios)
     return run_sweep(as_spec(spec), options)

@@ -5,23 +5,25 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from bitloop.build import Build
 from bitloop.errors import DesignError, SpecError
 from bitloop.lti import LoopAnalysis, TransferFunction, analyse, as_transfer_function
 from bitloop.lti.values import exact
-from bitloop.review.metrics import METRICS
+from bitloop.review.metrics import METRICS, Metric
 from bitloop.review.tolerance.plants import Variant
 from bitloop.review.tolerance.result import PlantResult
 from bitloop.review.tolerance.screen.loops import APPROXIMATE, Estimate, Screen, estimates
 from bitloop.spec import Spec
 from bitloop.synthesis import sample_plant
-from bitloop.verdicts.figures import limits, shortfalls
-from bitloop.verdicts.requirements import unmet
+from bitloop.verdicts.figures import computed, followed_sines, limits, shortfalls
+from bitloop.verdicts.requirements import instability
 
 Controller = tuple[TransferFunction, TransferFunction]
 """The feedback path and the setpoint path, with their coefficients as rounded."""
 Case = tuple[Variant, str]
 """A plant and a format."""
 
+_ALWAYS_EXACT = ("nominal", "given")
 _CLOSE_CALL = 1e-4
 """An estimate this near to its limit, relative to 1 + the limit, leaves the verdict to the exact analysis."""
 
@@ -38,24 +40,30 @@ class Evaluator:
 
     spec: Spec
     controllers: Mapping[str, Controller]
+    sines: tuple[float, ...]
+    """The frequencies at which a resonant loop is judged, in place of a step."""
     screens: Mapping[str, Screen]
+    """A format that has none is analysed exactly on every plant."""
 
     @staticmethod
-    def of(spec: Spec, controllers: Mapping[str, Controller]) -> "Evaluator":
-        screens = {format: Screen(*controller) for format, controller in controllers.items()}
+    def of(build: Build) -> "Evaluator":
+        controllers = {one.format: (one.controller, one.setpoint_path) for one in build.realizations}
+        sines = followed_sines(build.design)
+        screens = {} if sines else {format: Screen(*paths) for format, paths in controllers.items()}
         # A scenario may hold a million points, and the linear loop needs none.
-        return Evaluator(spec.model_copy(update={"scenarios": ()}), controllers, screens)
+        return Evaluator(build.spec.model_copy(update={"scenarios": ()}), controllers, sines, screens)
 
     def screened(self, variants: Sequence[Variant]) -> list[PlantResult | None]:
         """For each plant and then each format, the result in floating point. None if it needs `exact`."""
         spec, models = self.spec, {}
         for index, variant in enumerate(variants):
-            with suppress(SpecError):  # the exact analysis names the cause
-                models[index] = as_transfer_function(spec.plant_model(variant.values))
+            if self.screens and variant.kind not in _ALWAYS_EXACT:
+                with suppress(SpecError):  # the exact analysis names the cause
+                    models[index] = as_transfer_function(spec.plant_model(variant.values))
         found = estimates(self.screens, models, spec.period, exact(spec.compute_delay, "compute_delay"))
         required = limits(spec.require)
         return [
-            self._estimated(variant, format, estimate)
+            self._result(variant, format, estimate.unstable_pole, estimate.figures, is_exact=False)
             if (estimate := found.get((index, format))) and not _is_close_call(estimate, required)
             else None
             for index, variant in enumerate(variants)
@@ -66,36 +74,30 @@ class Evaluator:
         return [self._exact(variant, format) for variant, format in cases]
 
     def _exact(self, variant: Variant, format: str) -> PlantResult:
-        spec = self.spec
         try:
-            loop = exact_loop(spec, variant.values, self.controllers[format])
-            return PlantResult(
-                kind=variant.kind,
-                values=variant.values,
-                format=format,
-                stable=loop.stable,
-                unstable_pole=None if loop.stable else abs(loop.poles[0]),
-                metrics={metric.key: metric.read(loop) for metric in METRICS},
-                failures=unmet(spec.require, loop),
-            )
+            loop = exact_loop(self.spec, variant.values, self.controllers[format])
+            if not loop.stable:
+                return self._result(variant, format, abs(loop.poles[0]), {}, is_exact=True)
+            delay = math.inf if loop.margins.delay is None else loop.margins.delay
+            figures = computed(loop, self.sines) | {"delay_margin": delay}
+            return self._result(variant, format, None, figures, is_exact=True)
         except (SpecError, DesignError) as error:
-            reason = f"the loop cannot be analysed: {str(error).removeprefix(f'{spec.label}: ')}"
+            reason = f"the loop cannot be analysed: {str(error).removeprefix(f'{self.spec.label}: ')}"
             nothing = dict.fromkeys(metric.key for metric in METRICS)
             return PlantResult(variant.kind, variant.values, format, None, None, nothing, (reason,))
 
-    def _estimated(self, variant: Variant, format: str, estimate: Estimate) -> PlantResult:
-        pole, figures = estimate.unstable_pole, estimate.figures
+    def _result(
+        self, variant: Variant, format: str, pole: float | None, figures: Mapping[str, float], is_exact: bool
+    ) -> PlantResult:
+        """`pole` is the magnitude of an unstable loop's largest pole."""
         metrics: dict[str, float | None]
         if pole is None:
-            metrics = {metric.key: _reported(metric.key, figures[metric.key]) for metric in METRICS}
-            failures = tuple(shortfalls(self.spec.require, figures, "computed"))
+            metrics = {metric.key: _reported(metric, figures.get(metric.key), is_exact) for metric in METRICS}
+            unmet = tuple(shortfalls(self.spec.require, figures, "computed"))
         else:
             metrics = {metric.key: 0.0 if metric.is_margin else None for metric in METRICS}
-            cause = f"it has a pole of magnitude {pole:.9g}, and all must be below 1"
-            failures = (f"the closed loop is unstable: {cause}",)
-        return PlantResult(
-            variant.kind, variant.values, format, pole is None, pole, metrics, failures, exact=False
-        )
+            unmet = (instability(pole),)
+        return PlantResult(variant.kind, variant.values, format, pole is None, pole, metrics, unmet, is_exact)
 
 
 def _is_close_call(estimate: Estimate, required: Mapping[str, float]) -> bool:
@@ -105,6 +107,8 @@ def _is_close_call(estimate: Estimate, required: Mapping[str, float]) -> bool:
     )
 
 
-def _reported(key: str, value: float) -> float | None:
-    """Without the last digits, which mean nothing and can differ between machines."""
-    return None if value == math.inf else float(f"{value:.8g}") if key in APPROXIMATE else value
+def _reported(metric: Metric, value: float | None, is_exact: bool) -> float | None:
+    """An estimate loses its last digits, which mean nothing and can differ between machines."""
+    if value is None or (metric.is_margin and value == math.inf):
+        return None
+    return value if is_exact or metric.key not in APPROXIMATE else float(f"{value:.8g}")

@@ -2,8 +2,9 @@
 
 import heapq
 import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import TypeVar
@@ -15,14 +16,17 @@ from bitloop.review.metrics import METRICS
 from bitloop.review.tolerance.evaluate import Case, Evaluator
 from bitloop.review.tolerance.plants import CHOSEN_CORNERS, MOST_CORNERS, Box, Signs, Variant, given
 from bitloop.review.tolerance.result import PlantResult, Sweep
+from bitloop.review.tolerance.scenarios import ScenarioRunner
 from bitloop.review.tolerance.workers import Pool, pool
-from bitloop.spec import Parameter, Spec
+from bitloop.run.compiler import Compiler
+from bitloop.spec import Parameter, Scenario, Spec
 from bitloop.verdicts.figures import limits
 from bitloop.version import __version__
 
 MOST_PLANTS = 100_000
 _SCREENED_POLES = 5000
 """About so many closed-loop poles make one batch for the screen."""
+_PLANTS_A_COMPILATION = 12
 _MOST_BATCHES = 2000
 
 T = TypeVar("T")
@@ -39,16 +43,19 @@ class Options:
     at: Mapping[str, object] | None
     jobs: int | None
     scheduler: str | None
+    scenarios: bool = False
 
 
 def run_sweep(spec: Spec, options: Options, progress: Callable[[int, int], None] | None = None) -> Sweep:
     box = Box(spec)
     _check(spec, box, options)
     only = None if options.at is None else given(spec, options.at)
+    if options.scenarios and options.scheduler is None:
+        Compiler.find(None, None)
     with pool(options.jobs, options.scheduler) as workers:
         build = Build.of(spec, options.formats)
-        warnings = [*build.design.warnings, *(r.refusal for r in build.realizations if r.refusal)]
-        if all(metric.limit(spec.require) is None for metric in METRICS):
+        warnings = [*build.warnings, *(r.refusal for r in build.realizations if r.refusal)]
+        if not options.scenarios and not limits(spec.require):
             warnings.append("[require] limits no margin and no step figure, so any stable loop passes.")
         run = _Run(build, workers, progress)
         if only:
@@ -65,28 +72,38 @@ def run_sweep(spec: Spec, options: Options, progress: Callable[[int, int], None]
                 "tried: for each figure the one that varying each parameter alone points to, and the rest at "
                 "random. A worse one may exist."
             )
+        if options.scenarios:
+            run.add_scenarios()
+            warnings += _scenario_warnings(run.results)
         run.make_worst_exact()
-    return Sweep(spec, options.seed, tuple(run.results), tuple(warnings))
+    return Sweep(spec, options.seed, tuple(run.results), tuple(warnings), run.scenarios)
 
 
 class _Run:
     """Gathers the results: in floating point where that decides them, and otherwise exactly."""
 
     def __init__(self, build: Build, workers: Pool, progress: Callable[[int, int], None] | None) -> None:
-        controllers = {r.format: (r.controller, r.setpoint_path) for r in build.realizations}
-        self._evaluator = Evaluator.of(build.spec, controllers)
-        self._workers, self._progress = workers, progress
+        self._evaluator = Evaluator.of(build)
+        self._build, self._workers, self._progress = build, workers, progress
         # The screen's time for a plant grows with the number of poles, which dead time adds to.
         self._batch_size = max(_SCREENED_POLES // (15 + len(build.design.plant.exact_den)), 1)
         self.results: list[PlantResult] = []
+        """For each plant and then each format."""
+        self.scenarios: tuple[Scenario, ...] = ()
 
     def add(self, variants: Sequence[Variant]) -> None:
-        """The nominal plant and one that the user names are always analysed exactly."""
         screened = self._map(self._evaluator.screened, variants, self._batch_size)
         cases = list(product(variants, self._evaluator.controllers))
-        kept = [result if result and result.kind not in ("nominal", "given") else None for result in screened]
-        exact = iter(self._exact([case for case, result in zip(cases, kept, strict=True) if not result]))
-        self.results += [result or next(exact) for result in kept]
+        exact = iter(self._exact([case for case, result in zip(cases, screened, strict=True) if not result]))
+        self.results += [result or next(exact) for result in screened]
+
+    def add_scenarios(self) -> None:
+        """Give every result so far its fourth verdict."""
+        runner = ScenarioRunner.of(self._build, self._evaluator)
+        variants = [Variant(r.kind, r.values) for r in self.results[:: len(runner.interfaces)]]
+        verdicts = self._map(runner.run, variants, _PLANTS_A_COMPILATION)
+        self.results = [replace(r, regulations=v) for r, v in zip(self.results, verdicts, strict=True)]
+        self.scenarios = runner.scenarios
 
     def make_worst_exact(self) -> None:
         """The worst case, and the worst of each figure in each format.
@@ -96,7 +113,7 @@ class _Run:
         """
         results, required = self.results, limits(self._evaluator.spec.require)
         rankings: list[tuple[Sequence[int], Callable[[int], tuple[float, ...]]]]
-        rankings = [(range(len(results)), lambda i: results[i].severity(required))]
+        rankings = [(range(len(results)), lambda i: results[i].severity(required, self.scenarios))]
         formats = len(self._evaluator.controllers)
         for first, metric in product(range(formats), METRICS):
             order = partial(lambda metric, i: results[i].badness(metric), metric)
@@ -110,7 +127,7 @@ class _Run:
                 return
             cases = [(Variant(results[i].kind, results[i].values), results[i].format) for i in pending]
             for i, result in zip(pending, self._exact(cases), strict=True):
-                results[i] = result
+                results[i] = replace(result, regulations=results[i].regulations)
 
     def _exact(self, cases: Sequence[Case]) -> list[PlantResult]:
         return self._map(self._evaluator.exact, cases, 1)
@@ -144,6 +161,17 @@ def _check(spec: Spec, box: Box, options: Options) -> None:
     count(options.seed, "--seed")
     if options.jobs is not None:
         count(options.jobs, "--jobs", 1)
+
+
+def _scenario_warnings(results: Sequence[PlantResult]) -> Iterator[str]:
+    """Each kind of warning once, in the words of its first run."""
+    runs = defaultdict(list)
+    for result in results:
+        for regulation in result.regulations.values():
+            for key, text in regulation.warnings.items():
+                runs[key].append(text)
+    for texts in runs.values():
+        yield texts[0] if len(results) == 1 else f"in {len(texts)} of {len(results)} runs, first: {texts[0]}"
 
 
 def _suspects(singles: Sequence[PlantResult]) -> Iterator[Signs]:

@@ -93,7 +93,8 @@ def _on_cluster(client: Any, address: str, work: Work, batches: Sequence[Any]) -
     except Exception as error:  # whatever a worker raises arrives here under its own type
         raise ToolError(
             f"The Dask cluster at {shown(address)} could not run the sweep: {_brief(error)}. "
-            f"Install bitloop {__version__} on the scheduler and on every worker."
+            f"Install bitloop {__version__} on the scheduler and on every worker, "
+            "and for --scenarios a C compiler on every worker."
         ) from error
 
 
