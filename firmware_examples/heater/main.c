@@ -1,17 +1,17 @@
-/* Heat the block to 60 K above the room, and after seven minutes let it down to 40 K. */
+/* Heat the block to 80 degC, and after seven minutes let it down to 60 degC. */
 #include "board.h"
 #include "heater_q15.h"
 #include "log.h"
 
 #define SAMPLE_MICROSECONDS 500000u
 #define MINUTES(minutes) (120 * (minutes)) /* in samples */
-#define RISE(kelvin) (8 * (kelvin)) /* as the ADC's count */
+#define CELSIUS(degrees) (8 * (degrees)) /* as the ADC's count */
 
 static heater_q15_state_t controller;
 
 static void on_sample(void)
 {
-    const int16_t setpoint = (log_sample() < MINUTES(7)) ? RISE(60) : RISE(40);
+    const int16_t setpoint = (log_sample() < MINUTES(7)) ? CELSIUS(80) : CELSIUS(60);
     const int16_t measurement = board_read_sensor(0u);
     const int16_t power = heater_q15_step(&controller, setpoint, measurement);
     board_write_actuator(power);

@@ -20,7 +20,7 @@ def test_the_committed_c_is_what_generate_writes(spec, tmp_path):
 
 
 @pytest.mark.parametrize("spec", SPECS, ids=lambda spec: spec.stem)
-def test_all_three_verdicts_hold_in_all_four_formats(spec):
+def test_all_four_verdicts_hold_in_all_four_formats(spec):
     verification = bitloop.verify(spec)
     assert [failure for result in verification.results for failure in result.failures] == []
     assert verification.passed and not verification.warnings
