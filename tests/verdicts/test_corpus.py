@@ -3,9 +3,15 @@
 import pytest
 from support.controllers import FORMATS
 
-from benchmarks.corpus import judge
+from benchmarks.corpus import break_loop, judge
 
 
 @pytest.mark.parametrize("index", range(0, 24 * 5, 5))
-def test_a_loop_is_bit_exact_and_faithful_in_every_format(index):
-    assert judge(index) == dict.fromkeys(FORMATS, ("faithful", ""))
+def test_a_loop_passes_every_verdict_in_every_format(index):
+    assert judge(index) == dict.fromkeys(FORMATS, ("passed", ""))
+
+
+@pytest.mark.parametrize("index", [0, 10, 26, 40])
+def test_a_loop_that_is_broken_on_purpose_does_not_regulate(index):
+    caught = break_loop(index)
+    assert len(caught) >= 3 and all(caught.values())

@@ -248,7 +248,7 @@ def test_the_figures_do_not_depend_on_the_chunks(monkeypatch):
 
 
 def test_the_judge_keeps_little_of_a_long_run():
-    envelope, ones = Envelope(), Signals(*[np.ones(32768)] * 7)
+    envelope, ones = Envelope(), Signals(*[np.ones(32768)] * 9)
     for _ in range(300):
         envelope.add(ones)
     assert envelope.signals().samples == 300 * 32768 and len(envelope.signals()) < 40_000

@@ -110,7 +110,11 @@ class Ending:
         if self.stretch is None or not self.quiet:
             return None
         middle, last = self.stretch.share(1 / 3, 2 / 3), self.stretch.share(2 / 3)
-        if last.swing <= 2 * self.allowed or min(_reversals(middle), _reversals(last)) < 1:
+        # A swing that is small only because the plant filters a thrashing output is no rest either.
+        low, high = self.expected.output_limits
+        thrashing = last.highest_output.max() - last.lowest_output.min() > (high - low) / 4
+        allowed = self.expected.resolution if thrashing else self.allowed
+        if last.swing <= 2 * allowed or min(_reversals(middle), _reversals(last)) < 1:
             return None
         if _reversals(self.stretch.share(1 / 3)) < 3:
             return None

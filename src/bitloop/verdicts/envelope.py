@@ -23,6 +23,9 @@ class Signals:
     lowest_error: Floats
     highest_error: Floats
     """Of the plant's output less the setpoint, in the same way."""
+    lowest_output: Floats
+    highest_output: Floats
+    """Of the controller's output."""
     error: Floats
     output: Floats
     """The error and the controller's output at the samples, summed over a block."""
@@ -88,7 +91,7 @@ class Envelope:
 
 
 def _merged(signals: Signals, starts: NDArray[np.int64]) -> Signals:
-    ways = (np.minimum, np.maximum, np.minimum, np.maximum, np.add, np.add, np.add)
+    ways = [np.minimum, np.maximum] * 3 + [np.add] * 3
     return Signals(*(way.reduceat(a, starts) for way, a in zip(ways, vars(signals).values(), strict=True)))
 
 

@@ -248,7 +248,9 @@ def _signals(chunk: Chunk, samples: Samples, interface: Interface) -> Signals:
             error, between - (chunk.setpoint + shares * chunk.setpoint_slope)
         )
     output = samples.physical(interface.output)
-    return Signals(lowest, highest, lowest_error, highest_error, error, output, np.ones(len(chunk)))
+    return Signals(
+        lowest, highest, lowest_error, highest_error, output, output, error, output, np.ones(len(chunk))
+    )
 
 
 def _extremes(at_samples: Floats, between: Floats) -> tuple[Floats, Floats]:

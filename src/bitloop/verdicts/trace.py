@@ -32,7 +32,10 @@ class Trace:
         self._samples = 0
 
     def add(self, records: bytes, signals: Mapping[str, Floats]) -> None:
-        """`signals` are more columns, in the unit of the first measurement unless one is a `disturbance`."""
+        """`signals` are more columns, in the unit of the first measurement.
+
+        One called `disturbance` is in its own unit, and one called `NAME.PORT` in that of the port.
+        """
         spec, interface = self._spec, self._interface
         raw = unpack(interface.record, records)
         samples = np.arange(self._samples, self._samples + len(raw))
@@ -40,16 +43,19 @@ class Trace:
         columns |= {
             _heading(port.name, port.unit): physical(port, raw[port.name]) for port in interface.ports
         }
-        units = {"disturbance": "" if spec.plant.has_disturbance_path else interface.output.unit}
-        columns |= {
-            _heading(name, units.get(name, interface.setpoint.unit)): v for name, v in signals.items()
-        }
+        columns |= {_heading(name, self._unit(name)): values for name, values in signals.items()}
         columns |= {f"{port.name}_raw": raw[port.name] for port in interface.ports}
         columns |= {f"state.{field.name}": raw[field.name] for field in interface.state}
         if not self._samples:
             self._writer.writerow(columns)
         self._writer.writerows(zip(*(values.tolist() for values in columns.values()), strict=True))
         self._samples += len(raw)
+
+    def _unit(self, signal: str) -> str:
+        interface, (kind, _, which) = self._interface, signal.partition(".")
+        if kind == "disturbance":
+            return "" if which or self._spec.plant.has_disturbance_path else interface.output.unit
+        return next((port for port in interface.ports if port.name == which), interface.setpoint).unit
 
 
 def _heading(name: str, unit: str) -> str:
