@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -19,15 +20,22 @@ def shell(script, folder):
 
 
 def test_the_tutorial(tmp_path):
-    for name, language in (("fan.toml", "toml"), ("main.c", "c")):
-        (tmp_path / name).write_text(*blocks("docs/tutorial.md", language))
-    printed = shell("".join(blocks("docs/tutorial.md", "sh")), tmp_path)
-    duties = [int(duty) for duty in re.findall(r"PWM (\d+)", printed)]
+    page, spec = "docs/tutorial.md", tmp_path / "oven.toml"
+    shutil.copy(ROOT / "docs" / "oven.csv", tmp_path)
+    (tmp_path / "main.c").write_text(*blocks(page, "c"))
+    fitting, *later = blocks(page, "sh")
+    shell(fitting, tmp_path)
+    (hardware,) = blocks(page, "toml")
+    before, rest = spec.read_text("utf-8").split("[measurement]")
+    spec.write_text(before + hardware + rest[rest.index("[[scenario]]") :], "utf-8")
+    duties = [int(duty) for duty in re.findall(r"PWM (\d+)", shell("".join(later), tmp_path))]
     assert 0 < duties[0] < duties[1] < duties[2]
-    assert (tmp_path / "fan.html").exists() and (tmp_path / "reports" / "check.xml").exists()
+    assert all((tmp_path / name).exists() for name in ("oven.png", "oven.html", "reports/check.xml"))
 
 
 def test_the_readme_shows_what_its_commands_print(tmp_path):
+    (tmp_path / "docs").mkdir()
+    shutil.copy(ROOT / "docs" / "oven.csv", tmp_path / "docs")
     commands = blocks("README.md", "sh")[1].split("\n", 1)[1]  # after the installation
     table = blocks("README.md", "text")[0].split("\n\n")[0]
     assert table in shell(commands, tmp_path)

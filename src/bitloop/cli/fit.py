@@ -79,7 +79,7 @@ def fit(
 
 def _summary(found: "Fit") -> list[str]:
     rows = [
-        ["columns", ", ".join(f"{role} {column}" for role, column in found.columns.items())],
+        ["columns", ", ".join(f'{role} "{column}"' for role, column in found.columns.items())],
         ["model", f"{found.model}: {found.tf}{', with dead time L' if found.delay else ''}"],
     ]
     for name, parameter in found.parameters.items():

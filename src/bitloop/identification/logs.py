@@ -104,7 +104,7 @@ def _time_log(table: LogTable, choices: Choices) -> TimeLog:
         table.warnings.append(
             f"many rows share a time in {time}. They are spaced evenly up to the next time."
         )
-    columns = {"time": str(time or "row number"), "input": str(input), "response": str(response)}
+    columns = {"time": time.name if time else "row number", "input": input.name, "response": response.name}
     return TimeLog(
         times - times[0], inputs, responses, lines, input.heading, response.heading, columns, table.warnings
     )
@@ -130,6 +130,12 @@ def _frequency_columns(table: LogTable) -> list[LogColumn] | None:
     others = [column for column in table.columns if column not in (*phases, *gains)]
     frequencies = [c for c in others if c.heading.suggests("frequency") or c.heading.radians_per_second]
     if not (frequencies and gains and phases):
+        timed = any(c.is_clock or c.heading.suggests("time") or c.heading.seconds for c in table.columns)
+        if frequencies and (gains or phases) and not timed:
+            raise Problem(
+                f"looks like a frequency response, but has no column of numbers headed "
+                f"{'phase' if gains else 'gain'}. Head the columns: frequency (Hz), gain (dB), phase (deg)."
+            )
         return None
     if len(gains) > 1 or len(phases) > 1:
         raise Problem("has more than one column of gain or of phase. Keep those of one measurement.")
@@ -174,7 +180,7 @@ def _frequency_log(table: LogTable, *columns: LogColumn) -> FrequencyLog:
     if not radians and stated.isdisjoint(("°", "deg", "degree", "degrees")) and np.abs(phase).max() < 10:
         radians = True
         assume(columns[2], "radians", "deg")
-    names = dict(zip(("frequency", "gain", "phase"), map(str, columns), strict=True))
+    names = dict(zip(("frequency", "gain", "phase"), (column.name for column in columns), strict=True))
     return FrequencyLog(
         frequency * scale, gain, phase if radians else np.radians(phase), names, table.warnings
     )

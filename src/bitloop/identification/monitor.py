@@ -11,7 +11,8 @@ _STAMP = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,]\d+)?"
 _STAMPED = re.compile(rf"\s*(?:\[({_STAMP})\]|({_STAMP}) *-?>)(.*)")
 """`12:03:04.567 -> ` of the Arduino IDE, `12:03:04.567 > ` of PlatformIO, or a time in brackets."""
 _VALUE = re.compile(
-    rf"(?<![\w.])({_STAMP}|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf|ovf)\b)", re.ASCII
+    rf"(?=[-+.\dnNiIoO])(?<![\w.])({_STAMP}|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf|ovf)\b)",
+    re.ASCII,
 )
 _LABEL = re.compile(r"[^\W\d].*[:=\s]$")
 _UNITS = ("%", "°C", "°F", "C", "F", "K", "V", "mV", "A", "mA", "W", "rpm", "RPM", "deg", "Hz")
@@ -53,10 +54,14 @@ def _layout(parts: list[str]) -> tuple[str, ...]:
 
 def _rows(lines: Iterator[str], layout: tuple[str, ...], headings: list[str]) -> Iterator[Row]:
     yield Row(0, headings, False)
+    usual = None
     for number, line in enumerate(lines, 1):
         parts = _VALUE.split(line)
-        if line.strip():
-            yield Row(number, parts[1::2] if _layout(parts) == layout else [line], False)
+        if parts[:-1:2] == usual or _layout(parts) == layout:
+            usual = parts[:-1:2]
+            yield Row(number, parts[1::2], False)
+        elif line.strip():
+            yield Row(number, [line], False)
 
 
 def _headings(texts: list[str]) -> list[str]:

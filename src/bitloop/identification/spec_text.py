@@ -17,7 +17,7 @@ from bitloop.identification.findings import Findings
 from bitloop.identification.logs import FrequencyLog, TimeLog
 from bitloop.identification.parameters import rounded
 from bitloop.spec import Spec, naming
-from bitloop.spec.problem import printable
+from bitloop.spec.problem import printable, shown
 from bitloop.templating import render
 
 _FORMATS = ("q15", "q31", "f32")
@@ -61,7 +61,7 @@ def spec_text(
     context: dict[str, Any] = {
         "name": naming.identifier(target.stem),
         "source": printable(source.name),
-        "columns": log.columns,
+        "columns": {role: shown(name) for role, name in log.columns.items()},
         "warnings": [printable(text, 400) for text in (*log.warnings, *found.warnings, *ranges.warnings)],
         "found": found,
         "parameters": found.parameters(),

@@ -16,7 +16,7 @@ from bitloop.identification.arrays import Flags, Floats
 from bitloop.identification.clock import is_clock
 from bitloop.identification.headings import Heading, heading
 from bitloop.spec import csvfile, limits
-from bitloop.spec.csvfile import SAMPLED_LINES, Column, Row
+from bitloop.spec.csvfile import CELLS_IN_BLOCK, SAMPLED_LINES, Column, Row
 from bitloop.spec.numerals import readings
 from bitloop.spec.problem import Problem, shown
 
@@ -38,8 +38,12 @@ class LogColumn:
     """The unit that is written after each number."""
     cells: Column = field(default_factory=Column)
 
+    @property
+    def name(self) -> str:
+        return self.heading.text or f"column {self.position}"
+
     def __str__(self) -> str:
-        return shown(self.heading.text) if self.heading.text else f"column {self.position}"
+        return shown(self.name) if self.heading.text else self.name
 
 
 @dataclass
@@ -60,8 +64,7 @@ class LogTable:
         return [self._numbers(column, mark) for column in columns]
 
     def _numbers(self, column: LogColumn, mark: str) -> Floats:
-        numerals = (math.nan if text is None else float(text) for text in column.cells.numerals(mark))
-        values = np.fromiter(numerals, float, len(self.lines))
+        values: Floats = np.concatenate([np.array(block, float) for block in column.cells.numerals(mark)])
         if (unread := np.isnan(values)).any():
             words = (_SWITCH.get(cell.lower(), math.nan) for cell in column.cells)
             values = np.where(unread, np.fromiter(words, float, len(values)), values)
@@ -73,6 +76,11 @@ class LogTable:
         if missing.any():
             first = int(missing.argmax())
             cell = column.cells[first]
+            if missing.mean() > _MOST_SKIPPED and _is_text(cell):
+                raise Problem(
+                    f"{shown(cell)} and many more cells of {column} are not numbers. Correct them.",
+                    self.lines[first],
+                )
             self.warnings.append(
                 f"{column} has no value in {count(int(missing.sum()), 'row')}, first in line "
                 f"{self.lines[first]}{f' ({shown(cell)})' if cell else ''}. {action}"
@@ -99,19 +107,23 @@ def read_table(path: Path) -> LogTable:
     table = LogTable(layout.columns(), array("q"), delimiter, layout.increment(), [])
     clock = LogColumn(layout.width + 1, heading("monitor time"), is_clock=True)
     skipped = array("q")
-    for line, cells in layout.data(chain(head, rows), skipped):
-        table.lines.append(line)
+    data = layout.data(chain(head, rows), skipped)
+    while batch := list(islice(data, CELLS_IN_BLOCK)):
+        table.lines.extend(row.line for row in batch)
+        if len(table.lines) > limits.LOG_ROWS:
+            raise Problem(f"has more than the limit of {limits.LOG_ROWS:,} rows. Thin them out.")
+        by_column = list(zip(*(row.cells for row in batch), strict=True))
         for column in table.columns:
-            cell = cells[column.position - 1]
-            column.cells.append(cell.removesuffix(column.suffix).rstrip() if column.suffix else cell)
+            cells, suffix = by_column[column.position - 1], column.suffix
+            column.cells.extend((cell.removesuffix(suffix).rstrip() for cell in cells) if suffix else cells)
         if stamped:
-            clock.cells.append(stamps.pop(line, ""))
+            clock.cells.extend(stamps.pop(row.line, "") for row in batch)
     if stamped:
         table.columns.append(clock)
     if len(skipped) > max(3, _MOST_SKIPPED * len(table.lines)):
         raise Problem(
-            f"this row and {len(skipped) - 1:,} more do not have the {layout.width} columns of the others. "
-            "Remove them. With decimal commas, put semicolons between the cells.",
+            f"this row and {len(skipped) - 1:,} more are not {layout.width} numbers like the others. "
+            "Correct or remove them. With decimal commas, put semicolons between the cells.",
             skipped[0],
         )
     if skipped:
@@ -163,7 +175,7 @@ class _Layout:
             if late := next((row for row in early if any(heading(c).is_axis for c in row.cells)), None):
                 self._header, self._first_line = late.cells, late.line
         self._stray = [
-            row.line for row in head[:first] if not row.comment and self._is_mostly_values(row.cells)
+            row.line for row in head[:first] if not row.comment and self._is_broken_data(row.cells)
         ]
         self._stray += [
             head[index].line for index in full if first <= index and head[index].line < self._first_line
@@ -176,13 +188,11 @@ class _Layout:
         is_numbering = cells == ["", *map(str, range(len(cells) - 1))]  # the headings that pandas makes up
         return not is_numbering and not any(_is_text(cells[p]) for p in self._places if p < len(cells))
 
-    def _is_mostly_values(self, cells: list[str]) -> bool:
-        return (
-            cells != self._header
-            and len(cells) == self._usual_width
-            and sum(map(_is_text, cells)) == 1
-            and not heading(cells[0]).words[1:]
-        )
+    def _is_broken_data(self, cells: list[str]) -> bool:
+        """Whether a row above the data has one cell of text among values, and is no line of settings."""
+        texts = list(filter(_is_text, cells))
+        fits = len(cells) == self._usual_width and cells not in (self._header, self._units)
+        return fits and len(texts) == 1 and not heading(cells[0]).words[1:] and any(map(_is_value, cells))
 
     def _is_header(self, cells: list[str]) -> bool:
         named, filled = sum(map(_is_text, cells)), sum(map(bool, cells))
@@ -233,19 +243,20 @@ class _Layout:
         stated = dict(zip(self._header, self._units, strict=False)).get("Increment", "")
         return float(readings(stated)["."]) if "." in readings(stated) else None
 
-    def data(self, rows: Iterator[Row], skipped: "array[int]") -> Iterator[tuple[int, list[str]]]:
-        """The line and the cells of each row of values. The lines of other rows go into `skipped`."""
+    def data(self, rows: Iterator[Row], skipped: "array[int]") -> Iterator[Row]:
+        """The rows of values, all of one width. The lines of other rows go into `skipped`."""
         skipped.extend(self._stray)
-        most = self._usual_width if self._units and self.increment() else self.width
-        for number, (line, cells, comment) in enumerate(rows):
-            if line < self._first_line or comment or cells in (self._header, self._units):
+        headings, width = (self._header, self._units), self.width
+        for row in rows:
+            line, cells, comment = row
+            if line < self._first_line or comment or cells in headings:
                 continue
-            if number > limits.LOG_ROWS:
-                raise Problem(f"has more than the limit of {limits.LOG_ROWS:,} rows. Thin them out.")
-            if len(cells) < 2 or len(cells) > most:
-                skipped.append(line)
+            if len(cells) == width:
+                yield row
+            elif 2 <= len(cells) < width:
+                yield Row(line, cells + [""] * (width - len(cells)), False)
             else:
-                yield line, cells if len(cells) == self.width else cells + [""] * (self.width - len(cells))
+                skipped.append(line)
 
 
 def _is_text(cell: str) -> bool:

@@ -10,6 +10,7 @@ from bitloop.identification.parameters import rounded
 from bitloop.identification.search import regression, systematic_error
 from bitloop.identification.structure import Estimate
 from bitloop.identification.time_data import TimeData
+from bitloop.spec.problem import shown
 
 _FEW_READINGS = 20
 _TIME_CONSTANTS = 2.5
@@ -23,8 +24,8 @@ def check(found: Findings, log: TimeLog, data: TimeData, estimate: Estimate, cho
     _check_gaps(found, log)
     if found.r_squared < 0.2 or (found.uncertainty["K"] > 1 and found.r_squared < 0.6):
         found.fail(
-            f"too little excitation: the response {log.columns['response']} does not clearly follow "
-            f"the input {log.columns['input']}. Check that these are the right columns, and use larger steps."
+            f"too little excitation: the response {shown(log.columns['response'])} does not clearly follow "
+            f"the input {shown(log.columns['input'])}. Check the columns, and use larger steps."
         )
         return
     _check_length(found, data, chosen)

@@ -19,7 +19,7 @@ from bitloop.identification.structure import Estimate, Structure
 from bitloop.identification.table import count
 from bitloop.identification.time_data import TimeData
 from bitloop.identification.uncertainty import uncertainties
-from bitloop.spec.problem import Problem
+from bitloop.spec.problem import Problem, shown
 
 _SEARCH_POINTS, _FINAL_POINTS = 4000, 100_000
 """The most readings, or averages of readings, for the choice of the model and for its final values."""
@@ -64,7 +64,7 @@ def fit_time_log(log: TimeLog, structures: Sequence[Structure] | None) -> Findin
     if wild.any():
         row = int(wild.argmax())
         found.warnings.append(
-            f"left out {count(int(wild.sum()), 'outlier')} in {log.columns['response']}, "
+            f"left out {count(int(wild.sum()), 'outlier')} in {shown(log.columns['response'])}, "
             f"first {log.response[row]:g} in line {log.lines[row]:.0f}."
         )
     for limit in limits:
@@ -84,13 +84,13 @@ def fit_time_log(log: TimeLog, structures: Sequence[Structure] | None) -> Findin
 def _refuse_constant(log: TimeLog) -> None:
     if not np.ptp(log.input[log.time < log.time[~np.isnan(log.response)][-1]]):
         raise Problem(
-            f"has no excitation: the input {log.columns['input']} is {log.input[0]:g} throughout, "
+            f"has no excitation: the input {shown(log.columns['input'])} is {log.input[0]:g} throughout, "
             "so the gain cannot be found. Log a step of the input. If the log begins at the step, add a "
             "first row with the same time and response, and the input from before the step."
         )
     if np.nanmin(log.response) == np.nanmax(log.response):
         raise Problem(
-            f"the response {log.columns['response']} is {np.nanmin(log.response):g} throughout. "
+            f"the response {shown(log.columns['response'])} is {np.nanmin(log.response):g} throughout. "
             "Check the sensor, and that it is not clipped, or use larger steps."
         )
 

@@ -19,7 +19,7 @@ _SPREADSHEET_DAYS = (36_000, 73_000)
 def seconds(table: LogTable, column: LogColumn, numbers: Floats | None, unit: float | None) -> Floats:
     """The times in a column, with NaN where it has none. `unit` is the user's, in seconds."""
     if numbers is None:
-        return clock_seconds(column.cells, len(table.lines), unit)
+        return clock_seconds(column.cells, unit)
     known = ~np.isnan(numbers)
     if not known.any():
         return numbers
@@ -47,7 +47,7 @@ def _unstated_unit(table: LogTable, column: LogColumn, numbers: Floats) -> float
             f'the unit of {column} is not known. Give it, as in --time-unit ms or --time-unit "10 us".'
         )
     for clock in (other for other in table.columns if other.is_clock):
-        clocked = clock_seconds(clock.cells, len(numbers), 1)[~np.isnan(numbers)]
+        clocked = clock_seconds(clock.cells, 1)[~np.isnan(numbers)]
         elapsed = float(np.fmax.reduce(clocked) - np.fmin.reduce(clocked))
         for unit in _UNITS.values():
             if 0.8 * elapsed < unit * span < 1.25 * elapsed:

@@ -24,7 +24,7 @@ SAMPLED_LINES = 1200
 _DELIMITERS = "\t;|, "
 """By preference. A comma comes late, since it may be a decimal comma."""
 _SPREADSHEET_ERROR = re.compile(r"#\S*[!?]|#N/?[A-Z]|##+")
-_CELLS_IN_BLOCK = 4096
+CELLS_IN_BLOCK = 4096
 _PLAIN_BLOCK = {
     mark: re.compile(rf"(?:[-+]?[0-9]{{1,30}}+(?:[{mark}][0-9]{{1,30}}+)?+(?:[eE][-+]?[0-9]{{1,3}}+)?+\n)*+")
     for mark in ".,"
@@ -45,11 +45,11 @@ class Column:
         self._blocks: list[str] = []
         self._open: list[str] = []
 
-    def append(self, cell: str) -> None:
-        self._open.append(cell)
-        if len(self._open) == _CELLS_IN_BLOCK:
-            self._blocks.append(_joined(self._open))
-            self._open = []
+    def extend(self, cells: Iterable[str]) -> None:
+        self._open += cells
+        while len(self._open) >= CELLS_IN_BLOCK:
+            self._blocks.append(_joined(self._open[:CELLS_IN_BLOCK]))
+            del self._open[:CELLS_IN_BLOCK]
 
     def blocks(self) -> list[str]:
         """Texts in which each cell is a line."""
@@ -59,20 +59,22 @@ class Column:
         return chain.from_iterable(block[:-1].split("\n") for block in self.blocks())
 
     def __getitem__(self, index: int) -> str:
-        block, place = divmod(index, _CELLS_IN_BLOCK)
+        block, place = divmod(index, CELLS_IN_BLOCK)
         return self.blocks()[block].split("\n")[place]
 
-    def numerals(self, mark: str) -> Iterator[str | None]:
-        """Each cell as Python writes its number, or None if it is no number with this decimal mark."""
+    def numerals(self, mark: str) -> Iterator[Sequence[str | None]]:
+        """Block by block, each cell as Python writes its number, or None if it is none with this mark."""
         for block in self.blocks():
             if _PLAIN_BLOCK[mark].fullmatch(block):
-                yield from block[:-1].replace(",", ".").split("\n")
-                continue
-            for cell in block[:-1].split("\n"):
-                if _PLAIN_BLOCK[mark].fullmatch(cell + "\n"):
-                    yield cell.replace(",", ".")
-                else:
-                    yield readings(cell).get(mark) if len(cell) <= limits.DECADES else None
+                yield block[:-1].replace(",", ".").split("\n")
+            else:
+                yield [_numeral(cell, mark) for cell in block[:-1].split("\n")]
+
+
+def _numeral(cell: str, mark: str) -> str | None:
+    if _PLAIN_BLOCK[mark].fullmatch(cell + "\n"):
+        return cell.replace(",", ".")
+    return readings(cell).get(mark) if 0 < len(cell) <= limits.DECADES else None
 
 
 def _joined(cells: list[str]) -> str:
@@ -92,9 +94,8 @@ def located(path: Path) -> Iterator[None]:
 
 def lines(path: Path, most_bytes: int) -> Iterator[str]:
     """The lines of a text file, without their line ends."""
-    for block in text.blocks(path, most_bytes):
-        if block:
-            yield from block.removesuffix("\n").split("\n")
+    blocks = filter(None, text.blocks(path, most_bytes))
+    return chain.from_iterable(block.removesuffix("\n").split("\n") for block in blocks)
 
 
 def split(source: Iterator[str], is_value: Callable[[str], object] = readings) -> tuple[str, Iterator[Row]]:
@@ -119,7 +120,7 @@ def decimal_mark(columns: Sequence[Column], line_numbers: Sequence[int], delimit
         for column in columns:
             for index, block in enumerate(column.blocks()):
                 if may_match(block) and (hit := pattern.search(block)):
-                    row = index * _CELLS_IN_BLOCK + block.count("\n", 0, hit.start())
+                    row = index * CELLS_IN_BLOCK + block.count("\n", 0, hit.start())
                     hits.append((line_numbers[row], hit[0]))
                     break
         return min(hits, key=lambda hit: hit[0], default=None)
@@ -127,6 +128,8 @@ def decimal_mark(columns: Sequence[Column], line_numbers: Sequence[int], delimit
     def evidence(mark: str) -> tuple[int, str] | None:
         return first(only_with(mark), lambda block: mark in block or _GROUPED_TWICE[mark].search(block))
 
+    if delimiter != ";" and not any("," in block for column in columns for block in column.blocks()):
+        return "."
     point, comma = evidence("."), evidence(",")
     if point and comma:
         earlier, later = sorted((point, comma))
@@ -172,7 +175,9 @@ def _rows(source: Iterable[str], delimiter: str) -> Iterator[Row]:
                 cells.pop()
             if reader.line_num > line and _swallowed_rows(cells, delimiter):
                 raise Problem("a quote opens here and runs on over other rows. Close it, or remove it.", line)
-            if cells and cells[0][:4].lower() != "sep=":
+            if cells and cells[0][:1].isdigit():
+                yield Row(line, cells, False)
+            elif cells and cells[0][:4].lower() != "sep=":
                 comment = cells[0].startswith(("#", "%")) and not (
                     cells[1:] and _SPREADSHEET_ERROR.fullmatch(cells[0])
                 )

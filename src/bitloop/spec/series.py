@@ -70,14 +70,15 @@ def _series(path: Path, key: str) -> Recorded:
             continue
         _refuse_misfit(line, cells, layout)
         lines.append(line)
-        times.append(cells[layout.time])
-        values.append(cells[layout.value])
+        times.extend((cells[layout.time],))
+        values.extend((cells[layout.value],))
         if len(lines) > limits.POINTS:
             raise Problem(f"has more than the limit of {limits.POINTS} rows. Thin them out.")
     mark = csvfile.decimal_mark([times, values], lines, delimiter)
     points: list[tuple[float, float]] = []
+    numerals = (chain.from_iterable(column.numerals(mark)) for column in (times, values))
     try:
-        for time, value in zip(times.numerals(mark), values.numerals(mark), strict=True):
+        for time, value in zip(*numerals, strict=True):
             if time is None or value is None:
                 raise _not_a_number((times if time is None else values)[len(points)])
             point = _float(time, layout.seconds), _float(value, 1)
