@@ -30,8 +30,8 @@ def port(name: str, role: Role, signal: Signal, format: str, key: str) -> Port:
 def ports(spec: Spec, format: str) -> tuple[tuple[Port, ...], Port]:
     """The inputs and the output of `step`."""
     setpoint = port("setpoint", Role.SETPOINT, spec.measurement, format, "measurement")
-    measurement = port("measurement", Role.MEASUREMENT, spec.measurement, format, "measurement")
-    return (setpoint, measurement), port("output", Role.OUTPUT, spec.output, format, "output")
+    measurements = (port(one.name, Role.MEASUREMENT, one, format, one.name) for one in spec.measurements)
+    return (setpoint, *measurements), port("output", Role.OUTPUT, spec.output, format, "output")
 
 
 def unresolved_counts(interface: Interface) -> Iterator[str]:

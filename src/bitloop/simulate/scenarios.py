@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from bitloop.program.interface import CType, Interface, Port, Role
 from bitloop.simulate.fidelity import ideal_loop
 from bitloop.simulate.gains import frequency_response
 from bitloop.simulate.stimulus import Stimulus
-from bitloop.spec import Scenario
+from bitloop.spec import Scenario, Spec
 from bitloop.synthesis import Design
 from bitloop.synthesis.windup import loop_speed
 
@@ -201,7 +202,7 @@ def _recoverable(design: Design, make: _Maker) -> StandardScenario:
     no two formats agree. A loop counts as lost if it ends far outside the sensor's range.
     """
     spec, plant = design.spec, design.sampled_plant
-    interface, rest = ideal_interface(spec.measurement.range, spec.output.range), plant.output_offsets[0]
+    interface, rest = spec_interface(spec), plant.output_offsets[0]
     bound = 2 * max(rest - spec.measurement.range[0], spec.measurement.range[1] - rest)
     for shrink in range(6 if design.analysis.stable else 0):
         scenario = make(0.25**shrink)
@@ -228,3 +229,13 @@ def ideal_interface(measurement: tuple[float, float], output: tuple[float, float
         for role, side in sides.items()
     )
     return Interface("ideal", "f64", tuple(inputs), result)
+
+
+def spec_interface(spec: Spec) -> Interface:
+    """As `ideal_interface`, with a port for each of the spec's measurements."""
+    single = ideal_interface(spec.measurement.range, spec.output.range)
+    sensors = (
+        replace(ideal_interface(one.range, spec.output.range).measurements[0], name=one.name)
+        for one in spec.measurements
+    )
+    return replace(single, inputs=(single.setpoint, *sensors))

@@ -102,7 +102,7 @@ class Stimulus:
 
     @staticmethod
     def of(spec: Spec, scenario: Scenario, plant: SampledPlant) -> "Stimulus":
-        """A scenario's disturbance and noise are for the plant's first disturbance input and first sensor."""
+        """A scenario's disturbance is for the plant's first disturbance input."""
         return Stimulus(
             spec=spec,
             name=scenario.name,
@@ -111,7 +111,7 @@ class Stimulus:
             initial=plant.output_offsets[0] if scenario.initial is None else scenario.initial,
             setpoint=scenario.setpoint_series,
             disturbances=(scenario.disturbance, *[()] * (len(plant.at_input) - 1)),
-            noise=(scenario.noise, *[0.0] * (len(plant.C) - 1)),
+            noise=scenario.noise_at([signal.name for signal in spec.measurements]),
             seed=scenario.seed,
             resumes=scenario.start == "resume",
         )

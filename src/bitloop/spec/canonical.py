@@ -48,7 +48,8 @@ def _loop(spec: "Spec") -> dict[str, Any]:
         "sample_time": _plain(spec.period),
         "plant": _system(spec.plant, spec.nominal()),
         "controller": {"type": spec.controller.type} | controller,
-    } | _keys(spec, only=("compute_delay", "split_step", "measurement", "output", "setpoint", "feedforward"))
+        "measurement": _plain(spec.measurements if len(spec.measurements) > 1 else spec.measurement),
+    } | _keys(spec, only=("compute_delay", "split_step", "output", "setpoint", "feedforward"))
 
 
 def _system(system: System, values: Values) -> dict[str, Any]:
@@ -64,10 +65,12 @@ def _system(system: System, values: Values) -> dict[str, Any]:
 def _plant_numbers(plant: Plant, values: Values) -> dict[str, Any]:
     """The keys that only a plant has, worked out. One that is at its default is empty or zero."""
     point = zip(("output", "measurement"), plant.operating_point.at(values), strict=True)
+    levels = plant.operating_point.levels(values, plant.outputs)
     path = plant.disturbance_model(values)
     return {
         "delay": plant.dead_time(values),
-        "operating_point": {key: value for key, value in point if value},
+        "operating_point": {key: value for key, value in point if value}
+        | ({"measurement": levels} if any(levels[1:]) else {}),
         "disturbance_tf": None if path is None else {"num": path.exact_num, "den": path.exact_den},
         "E": plant.disturbance_column(values),
     }

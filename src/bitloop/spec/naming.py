@@ -15,6 +15,13 @@ _RESERVED = re.compile(
     "|void|volatile|while|(?i:con|prn|aux|nul|com[0-9]|lpt[0-9])"
 )
 
+_TAKEN = re.compile(
+    # The other arguments of `step`, words that C++ keeps, and lowercase macros and types of common headers.
+    "s|setpoint|output|feedforward|bad_input|and|or|not|xor|asm|catch|class|delete|explicit|export|friend"
+    "|namespace|new|operator|private|protected|public|template|this|throw|try|typename|using|virtual"
+    "|linux|unix|errno|assert|min|max|abs|.*_t|[A-Z][A-Z0-9_]+"
+)
+
 
 def identifier(text: str) -> str:
     """The valid name nearest to any text, such as a file's stem."""
@@ -41,3 +48,15 @@ def checked_name(value: object) -> str:
             "cannot begin C names: it takes a letter, then letters and digits with single underscores between"
         )
     raise Problem(f'{shown(name)} {reason}. Use "{identifier(name)}", for example.')
+
+
+def signal_name(value: object) -> str:
+    """The name of a measurement or of a loop, which becomes an argument of `step`."""
+    name = checked_name(value)
+    if _TAKEN.fullmatch(name):
+        other = name.lower() if not _TAKEN.fullmatch(name.lower()) else f"{name.lower()}_in"
+        raise Problem(
+            f"{shown(name)} cannot be an argument of step, because it may have another meaning in C or C++. "
+            f'Use "{other}", for example.'
+        )
+    return name

@@ -6,16 +6,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, PlainValidator
 
-from bitloop.lti import Model, TransferFunction
+from bitloop.lti import Model, StateSpace, TransferFunction, as_state_space
 from bitloop.spec import entries, limits
 from bitloop.spec.entries import Matrix, worked_out
 from bitloop.spec.expression import names, parse
+from bitloop.spec.lists import each, vector
 from bitloop.spec.problem import Problem, shown, under
 from bitloop.spec.rational import Values, evaluate
 from bitloop.spec.system import System
 from bitloop.spec.table import Table
 from bitloop.spec.units import DEAD_TIME
-from bitloop.spec.values import Formula, formula
+from bitloop.spec.values import Formula, formula, native
+
+
+def _levels(value: object) -> Formula | tuple[Formula, ...]:
+    if isinstance(native(value), list | tuple) and len(vector(value)) > 1:
+        return each(vector(value), formula)
+    return formula(value)
 
 
 class OperatingPoint(Table):
@@ -30,30 +37,54 @@ class OperatingPoint(Table):
     example = "{ output = 0, measurement = 293 }"
 
     output: Annotated[Formula, PlainValidator(formula)] = Fraction(0)
-    measurement: Annotated[Formula, PlainValidator(formula)] = Fraction(0)
+    measurement: Annotated[Formula | tuple[Formula, ...], PlainValidator(_levels)] = Fraction(0)
+    """With several measurements a list, or one value for the first while the others are 0."""
 
     if TYPE_CHECKING:
 
         def __init__(self, /, **keys: Any) -> None: ...
 
     def at(self, values: Values) -> tuple[Fraction, Fraction]:
-        """The output and the measurement, for these values of the parameters."""
-        found = []
-        for key in ("output", "measurement"):
-            with under("operating_point", key):
-                found.append(worked_out(getattr(self, key), values))
-                if abs(found[-1]) >= limits.LARGEST_SIGNAL:
-                    raise Problem(f"is {shown(found[-1])}. Give a value within ±{limits.LARGEST_SIGNAL:g}.")
-        return found[0], found[1]
+        """The output and the first measurement, for these values of the parameters."""
+        output, measurement, *_ = (_level(key, entry, values) for key, entry in self.entries())
+        return output, measurement
+
+    def levels(self, values: Values, count: int) -> tuple[Fraction, ...]:
+        """Each of `count` measurements, for these values of the parameters."""
+        _, *found = (_level(key, entry, values) for key, entry in self.entries())
+        if len(found) not in (1, count):
+            raise Problem(
+                f"has {len(found)} values, and the plant has {count} output(s). Give one for each.",
+                "operating_point",
+                "measurement",
+            )
+        return (*found, *[Fraction(0)] * (count - len(found)))
+
+    def entries(self) -> list[tuple[str, Formula]]:
+        """Each value with its key, the output first."""
+        levels = self.measurement if isinstance(self.measurement, tuple) else (self.measurement,)
+        return [("output", self.output), *(("measurement", level) for level in levels)]
+
+
+def _level(key: str, entry: Formula, values: Values) -> Fraction:
+    with under("operating_point", key):
+        level = worked_out(entry, values)
+        if abs(level) >= limits.LARGEST_SIGNAL:
+            raise Problem(f"is {shown(level)}. Give a value within ±{limits.LARGEST_SIGNAL:g}.")
+    return level
 
 
 class Plant(System):
-    """A model with one input and one output, and its dead time. `Spec.plant_model` works it out.
+    """A model with one input, and its dead time. `Spec.plant_model` works it out.
+
+    In state space, `C` has a row for each measurement.
 
     >>> oven = Plant(tf="80 / (120*s + 1)", delay=5, operating_point={"measurement": 293})
     >>> oven.replace(disturbance_tf="1 / (120*s + 1)").has_disturbance_path
     True
     """
+
+    several_outputs = True
 
     delay: Annotated[Formula, PlainValidator(lambda value: formula(value, DEAD_TIME))] = Fraction(0)
     """Dead time in seconds."""
@@ -70,6 +101,11 @@ class Plant(System):
         def __init__(self, model: object = None, /, **keys: Any) -> None: ...
 
     @property
+    def outputs(self) -> int:
+        """The number of measurements that the model gives."""
+        return len(self.C) if self.C else 1
+
+    @property
     def has_disturbance_path(self) -> bool:
         """False if the disturbance is added at the plant's input."""
         return self.disturbance_tf is not None or self.E is not None
@@ -77,7 +113,7 @@ class Plant(System):
     def formulas(self) -> Iterator[tuple[str, str]]:
         yield from super().formulas()
         others = [("disturbance_tf", self.disturbance_tf), *(("E", row[0]) for row in self.E or ())]
-        others += [(f"operating_point.{key}", entry) for key, entry in self.operating_point]
+        others += [(f"operating_point.{key}", entry) for key, entry in self.operating_point.entries()]
         yield from ((key, entry) for key, entry in others if isinstance(entry, str))
 
     def disturbance_model(self, values: Values) -> TransferFunction | None:
@@ -114,7 +150,7 @@ class Plant(System):
         return delay
 
     def model_at(self, values: Values, period: Fraction) -> Model:
-        """The model for these values of the parameters, in a loop that runs at `period`."""
+        """The path to the first output for these values of the parameters, in a loop at `period`."""
         delay = self.dead_time(values)
         if delay > limits.DELAY_SAMPLES * period:
             raise Problem(
@@ -122,13 +158,24 @@ class Plant(System):
                 f"{limits.DELAY_SAMPLES}. Check that it is in seconds, or sample more slowly.",
                 "delay",
             )
-        self.operating_point.at(values)
+        self.operating_point.levels(values, self.outputs)
         self.disturbance_model(values)
         self.disturbance_column(values)
         return self._model(values, delay, proper=True)
 
+    def states_at(self, values: Values, period: Fraction) -> StateSpace:
+        """As `model_at`, in state space and with every output."""
+        first = as_state_space(self.model_at(values, period))
+        if self.outputs == 1:
+            return first
+        found = self.numbers(values)
+        a, b, c, d = (found[key] for key in "ABCD")
+        return StateSpace(a, b, c, d, first.exact_sample_time, first.exact_delay)
+
     def _complete(self) -> None:
         super()._complete()
+        if self.outputs > 1 and self.disturbance_tf is not None:
+            raise Problem("is for a plant with one output. Give the column E in its place.", "disturbance_tf")
         if self.E is not None:
             self._shape_disturbance_column(self.E)
         if not self.used_names() - {"s", "z"}:

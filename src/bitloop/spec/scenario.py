@@ -1,9 +1,10 @@
 """One run of the closed loop: how long, and with what setpoint, disturbance and noise."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import Field, PlainValidator
 
@@ -12,11 +13,13 @@ from bitloop.spec.lists import each, items, matrix
 from bitloop.spec.problem import Problem, shown, under
 from bitloop.spec.require import ScenarioRequire
 from bitloop.spec.series import Points, level, read_csv, refuse_disorder
-from bitloop.spec.table import Table
+from bitloop.spec.table import FrozenMap, Table
 from bitloop.spec.text import plain_signs
 from bitloop.spec.units import SAMPLES, TIME
 from bitloop.spec.values import caption, choice, flag, native, number, real, whole
 from bitloop.spec.waveform import is_waveform
+
+T = TypeVar("T")
 
 Series = Points | str
 """Pairs of a time and a value, or the text of an expression in t."""
@@ -68,6 +71,19 @@ def _level_or_waveform(value: object) -> Series:
         raise
 
 
+def _by_name(value: Mapping[Any, Any], read: Callable[[object], T]) -> FrozenMap[T]:
+    found = []
+    for name, entry in value.items():
+        with under(str(name)):
+            found.append((str(name), read(entry)))
+    return FrozenMap(found)
+
+
+def _noise(value: object) -> float | Mapping[str, float]:
+    read = real(least=0, below=limits.LARGEST_SIGNAL)
+    return _by_name(value, read) if isinstance(value, Mapping) else read(value)
+
+
 class Scenario(Table):
     """A test run of the closed loop.
 
@@ -89,8 +105,8 @@ class Scenario(Table):
     """In the measurement's unit. `setpoint_series` tells a setpoint of 0 from none."""
     disturbance: Annotated[Series, PlainValidator(lambda value: _series(value, "disturbance"))] = _AT_REST
     """Added at the plant's input, unless the plant gives it a path of its own."""
-    noise: Annotated[float, PlainValidator(real(least=0, below=limits.LARGEST_SIGNAL))] = 0.0
-    """The standard deviation at the sensor."""
+    noise: Annotated[float | Mapping[str, float], PlainValidator(_noise)] = 0.0
+    """The standard deviation at the first sensor, or a table of them by the names of the measurements."""
     seed: Annotated[int, PlainValidator(whole(0, 2**64 - 1))] = 0
     initial: Annotated[float | None, PlainValidator(level)] = None
     """The measurement at which the plant starts, at rest. By default, that of the operating point."""
@@ -110,6 +126,11 @@ class Scenario(Table):
     def setpoint_series(self) -> Series:
         """The setpoint, with no points if none is given: it then stays where the plant starts."""
         return self.setpoint if self._given("setpoint") else ()
+
+    def noise_at(self, names: Sequence[str]) -> tuple[float, ...]:
+        """The standard deviation for each of the measurements with these names."""
+        given = self.noise if isinstance(self.noise, Mapping) else {names[0]: self.noise}
+        return tuple(given.get(name, 0.0) for name in names)
 
     def length(self, period: Fraction | float) -> int:
         """The number of samples: those taken before `duration` has passed."""

@@ -1,11 +1,12 @@
 """The checks of a scenario that need the rest of its spec."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from bitloop.lti import as_transfer_function
 from bitloop.lti.polynomial import evaluate, without_common_factor
 from bitloop.spec import limits
-from bitloop.spec.problem import Problem, shown, under
+from bitloop.spec.problem import Problem, listed, shown, suggestion, under
 from bitloop.spec.scenario import Scenario, Series
 from bitloop.spec.series import Recorded
 from bitloop.spec.units import same_unit
@@ -36,6 +37,8 @@ def check_scenario(spec: "Spec", scenario: Scenario) -> None:
     with under("disturbance"):
         own_path = spec.plant.has_disturbance_path
         _check_series(spec, scenario.disturbance, "" if own_path else spec.output.unit, length, 0.0)
+    with under("noise"):
+        _check_names(spec, scenario.noise)
     if initial != rest and not _can_rest_elsewhere(spec):
         raise Problem(
             f"the plant has no gain at zero frequency, so it can rest only at {shown(rest)}. Remove it.",
@@ -57,6 +60,13 @@ def setpoint_waveform(spec: "Spec", text: str, times: "NDArray[np.float64]") -> 
     if (outside := (values < low - rounding) | (values > high + rounding)).any():
         raise _outside_range(spec, float(times[outside.argmax()]), float(values[outside.argmax()]))
     return values
+
+
+def _check_names(spec: "Spec", given: object) -> None:
+    names = [signal.name for signal in spec.measurements]
+    for name in given if isinstance(given, Mapping) else ():
+        if name not in names:
+            raise Problem(f"is not a measurement.{suggestion(name, names)} Use {listed(names)}.", name)
 
 
 def _check_series(spec: "Spec", series: Series, unit: str, length: int, before: float) -> None:

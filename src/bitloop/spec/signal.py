@@ -1,14 +1,15 @@
 """The measurement and the output: their physical range and their converter's counts."""
 
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import PlainValidator
 
 from bitloop.lti.values import exact
-from bitloop.spec import limits
+from bitloop.spec import limits, naming
 from bitloop.spec.filter import Filter
-from bitloop.spec.lists import pair
+from bitloop.spec.lists import each, pair
 from bitloop.spec.problem import Problem, shown
 from bitloop.spec.table import Table
 from bitloop.spec.values import caption, flag, real, whole
@@ -66,6 +67,8 @@ class Signal(Table):
     """Whether the limits can move at run time."""
     rate_limit: Annotated[float | None, PlainValidator(units_a_second)] = None
     """In units a second."""
+    name: Annotated[str, PlainValidator(naming.signal_name)] = ""
+    """For one of several measurements: its argument of `step`."""
 
     if TYPE_CHECKING:
 
@@ -78,3 +81,25 @@ class Signal(Table):
             return None
         span = exact(self.range[1], "range") - exact(self.range[0], "range")
         return span + span / abs(self.counts[1] - self.counts[0]) if self.counts else span
+
+
+def measurement_tables(value: object) -> tuple[Signal, ...]:
+    """`[measurement]`, or each `[[measurement]]`."""
+    if not isinstance(value, list | tuple) or not all(isinstance(one, Mapping | Signal) for one in value):
+        return (Signal.of(value),)
+    if not 1 <= len(value) <= limits.MEASUREMENTS:
+        raise Problem(f"there are {len(value)}. Give from 1 to {limits.MEASUREMENTS} measurements.")
+    if len(value) == 1:
+        return (Signal.of(value[0]),)
+    found = each(list(value), Signal.of)
+    check_names([signal.name for signal in found], "measurement")
+    return found
+
+
+def check_names(names: Sequence[str], kind: str) -> None:
+    """Refuse a list of measurements or loops in which a name is missing or repeated."""
+    for index, name in enumerate(names):
+        if not name:
+            raise Problem(f'is missing. Name each {kind}, as in name = "speed".', index, "name")
+        if name.lower() in map(str.lower, names[:index]):
+            raise Problem(f"{shown(name)} names an earlier {kind} too. Choose another.", index, "name")

@@ -1,13 +1,14 @@
 """A whole spec, and the checks that need more than one of its tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, PlainValidator
 
-from bitloop.lti import Model
+from bitloop.lti import Model, StateSpace
 from bitloop.spec import canonical, limits, naming, timing
 from bitloop.spec.controllers import Controller, controller_table
 from bitloop.spec.lists import each, vector
@@ -18,8 +19,8 @@ from bitloop.spec.require import Require
 from bitloop.spec.scenario import Scenario
 from bitloop.spec.scenario_checks import check_scenario
 from bitloop.spec.setpoint import Feedforward, Setpoint
-from bitloop.spec.signal import Signal
-from bitloop.spec.step_checks import check_step
+from bitloop.spec.signal import Signal, measurement_tables
+from bitloop.spec.step_checks import check_measurements, check_step
 from bitloop.spec.table import FrozenMap, Table, as_mapping
 from bitloop.spec.values import choice, flag, number
 
@@ -55,6 +56,12 @@ def _scenarios(value: object) -> tuple[Scenario, ...]:
     return tuple(named.values())
 
 
+def _signals(value: object) -> tuple[Signal, ...]:
+    if not isinstance(value, tuple):
+        raise Problem("is set from the list of measurements. Remove it.")
+    return value
+
+
 def _source(value: object) -> Path:
     if not isinstance(value, Path):
         raise Problem("is set by load. Remove it.")
@@ -66,7 +73,7 @@ class Spec(Table):
 
     example = 'sample_time = "1 ms"'
     synonyms = FrozenMap([("scenarios", "scenario")])
-    hidden = ("source",)
+    hidden = ("source", "other_measurements")
 
     name: Annotated[str, PlainValidator(naming.checked_name)] = naming.DEFAULT
     """Begins every C name and file name."""
@@ -85,6 +92,9 @@ class Spec(Table):
     plant: Annotated[Plant, PlainValidator(Plant.of)]
     controller: Annotated[Controller, PlainValidator(controller_table)]
     measurement: Annotated[Signal, PlainValidator(Signal.of)]
+    """The first measurement, which the setpoint is for. Several are given as a list."""
+    other_measurements: Annotated[tuple[Signal, ...], PlainValidator(_signals)] = ()
+    """The rest of that list. Read `measurements` for all."""
     output: Annotated[Signal, PlainValidator(Signal.of)]
     setpoint: Annotated[Setpoint, PlainValidator(Setpoint.of)] = Field(default_factory=Setpoint)
     feedforward: Annotated[Feedforward, PlainValidator(Feedforward.of)] = Field(default_factory=Feedforward)
@@ -118,8 +128,30 @@ class Spec(Table):
         """What messages call this spec: its path as given, or its name."""
         return self.name if self.source is None else str(self.source)
 
+    @property
+    def measurements(self) -> tuple[Signal, ...]:
+        """All measurements, in the order of `step`'s arguments. Each has the `name` of its argument."""
+        return tuple(
+            signal if signal.name else signal.model_copy(update={"name": "measurement"})
+            for signal in (self.measurement, *self.other_measurements)
+        )
+
     def plant_model(self, values: Mapping[str, float | Fraction] | None = None) -> Model:
-        """The plant with its dead time. Parameters that `values` leaves out are nominal."""
+        """The plant with its dead time, from the output to the first measurement.
+
+        Parameters that `values` leaves out are nominal.
+        """
+        with self.parameters_at(values) as chosen, under("plant"):
+            return self.plant.model_at(chosen, self.period)
+
+    def plant_states(self, values: Mapping[str, float | Fraction] | None = None) -> StateSpace:
+        """As `plant_model`, in state space and with an output for each measurement."""
+        with self.parameters_at(values) as chosen, under("plant"):
+            return self.plant.states_at(chosen, self.period)
+
+    @contextmanager
+    def parameters_at(self, values: Mapping[str, float | Fraction] | None) -> Iterator[dict[str, Fraction]]:
+        """The exact value of every parameter. A fault in the block is reported with these values."""
         chosen = self.nominal()
         try:
             for name, value in as_mapping({} if values is None else values, '{"L": 1e-5}').items():
@@ -129,8 +161,7 @@ class Spec(Table):
                             f"is not defined.{suggestion(str(name), chosen)} Use a name in [parameters]."
                         )
                     chosen[name] = number(value)
-            with under("plant"):
-                return self.plant.model_at(chosen, self.period)
+            yield chosen
         except Problem as problem:
             at = ", ".join(f"{name} = {shown(value)}" for name, value in chosen.items())
             raise Problem(
@@ -157,6 +188,15 @@ class Spec(Table):
         return super().replace(**changes)
 
     @classmethod
+    def _proper(cls, keys: Mapping[Any, Any]) -> dict[str, Any]:
+        found = super()._proper(keys)
+        if found.get("measurement") is not None and "other_measurements" not in found:
+            with under("measurement"):
+                first, *others = measurement_tables(found["measurement"])
+            found |= {"measurement": first, "other_measurements": tuple(others) or None}
+        return found
+
+    @classmethod
     def _missing(cls, key: str) -> str:
         return f"is missing. Add the table [{key}], with keys such as {_EXAMPLES[key]}."
 
@@ -178,6 +218,7 @@ class Spec(Table):
         with under("controller"):
             self._fill(controller=self.controller.at_period(period))
             self.controller.check_tunable()
+        check_measurements(self)
         check_step(self)
         for index, scenario in enumerate(self.scenarios):
             with under("scenario", index):

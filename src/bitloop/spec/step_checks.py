@@ -3,10 +3,34 @@
 from typing import TYPE_CHECKING
 
 from bitloop.spec.controllers import Pid
-from bitloop.spec.problem import Problem, shown
+from bitloop.spec.problem import Problem, shown, under
+from bitloop.spec.signal import Signal
 
 if TYPE_CHECKING:
     from bitloop.spec.spec import Spec
+
+
+def check_measurements(spec: "Spec") -> None:
+    """Refuse measurements that do not match the plant's outputs or the controller."""
+    given, outputs = len(spec.measurements), spec.plant.outputs
+    if given > 1 and not spec.controller.reads_several:
+        raise Problem(
+            f'there are {given}, and a controller of type "{spec.controller.type}" reads one. '
+            'Write a cascade with a [[loop]] for each, or use type = "state_feedback".',
+            "measurement",
+        )
+    if given != outputs:
+        if not spec.controller.reads_several:
+            raise Problem(
+                f"has {outputs} rows, but a loop has one input and one output. Keep one.", "plant", "C"
+            )
+        raise Problem(
+            f"the plant has {outputs} output(s), and the spec {given} measurement(s). Give the plant in "
+            "state space, and a [[measurement]] with a name for each row of C.",
+            "measurement",
+        )
+    if given == 1 and spec.measurement.name:
+        raise Problem("is only for a spec with several measurements. Remove it.", "measurement", "name")
 
 
 def check_step(spec: "Spec") -> None:
@@ -14,17 +38,12 @@ def check_step(spec: "Spec") -> None:
     measurement, controller = spec.measurement, spec.controller
     for key in spec.output.model_fields_set & {"valid", "wrap", "filter"}:
         raise Problem("is a key of [measurement]. Move it there.", "output", key)
-    for key in measurement.model_fields_set & {"adjustable", "rate_limit"}:
-        homes = "[output] and [setpoint]" if key == "rate_limit" else "[output]"
-        raise Problem(f"is a key of {homes}. Move it there.", "measurement", key)
+    if spec.output.name:
+        raise Problem("is not a key of [output]. Remove it.", "output", "name")
+    for index, signal in enumerate(spec.measurements):
+        with under("measurement", *[index] * (len(spec.measurements) > 1)):
+            _check_measurement(signal)
     low, high = measurement.range
-    if measurement.valid and not (measurement.valid[0] < high and low < measurement.valid[1]):
-        raise Problem(
-            f"lies outside the range of {shown(low)} to {shown(high)}, so no reading would be used. "
-            "Give it in the measurement's unit, not in counts.",
-            "measurement",
-            "valid",
-        )
     largest_error = (high - low) / (2 if measurement.wrap else 1)
     if controller.deadband >= largest_error:
         raise Problem(
@@ -39,4 +58,17 @@ def check_step(spec: "Spec") -> None:
             "Remove it, and soften the steps with setpoint.filter.",
             "controller",
             "setpoint_weight",
+        )
+
+
+def _check_measurement(signal: Signal) -> None:
+    for key in signal.model_fields_set & {"adjustable", "rate_limit"}:
+        homes = "[output] and [setpoint]" if key == "rate_limit" else "[output]"
+        raise Problem(f"is a key of {homes}. Move it there.", key)
+    low, high = signal.range
+    if signal.valid and not (signal.valid[0] < high and low < signal.valid[1]):
+        raise Problem(
+            f"lies outside the range of {shown(low)} to {shown(high)}, so no reading would be used. "
+            "Give it in the measurement's unit, not in counts.",
+            "valid",
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import PlainValidator
 
@@ -40,6 +40,8 @@ class System(Table):
     """
 
     example = 'tf = "1/(s + 1)"'
+    several_outputs: ClassVar[bool] = False
+    """Whether `C` may have more than one row."""
 
     tf: Annotated[str | None, PlainValidator(entries.expression)] = None
     num: Annotated[tuple[Formula, ...] | None, PlainValidator(entries.coefficients)] = None
@@ -155,20 +157,27 @@ class System(Table):
             self._fill(domain=variable)
 
     def _shape(self) -> None:
-        """Check the matrices for one input and one output, and turn a vector the way it must lie."""
+        """Check the sizes of the matrices, and turn a vector the way it must lie."""
         order = len(self.A or ())
         if any(len(row) != order for row in self.A or ()):
             raise Problem("is not square. Give one row for each state, such as [[0, 1], [-2, -3]].", "A")
-        for key, size in (("B", order), ("C", order), ("D", 1)):
+        rows_of_c = self.C or ()
+        outputs = len(rows_of_c) if self.several_outputs and rows_of_c and len(rows_of_c[0]) == order else 1
+        for key, size in (("B", order), ("C", order), ("D", outputs)):
+            if key == "C" and outputs > 1:
+                continue
             rows: Matrix = getattr(self, key) or (((Fraction(0),),) if key == "D" else ())
             flat = tuple(entry for row in rows for entry in row)
+            if key == "D" and flat == (Fraction(0),):
+                flat *= outputs
             if len(flat) != size or 1 < len(rows) < size:
+                shape = "one output" if outputs == 1 else f"here {outputs} outputs"
                 raise Problem(
-                    f"is {len(rows)} by {len(rows[0]) if rows else 0}, but a loop has one input and one "
-                    f"output, and A has {order} states. Give {size} {'entry' if size == 1 else 'entries'}.",
+                    f"is {len(rows)} by {len(rows[0]) if rows else 0}, but a loop has one input and {shape}, "
+                    f"and A has {order} states. Give {size} {'entry' if size == 1 else 'entries'}.",
                     key,
                 )
-            self._fill(**{key: tuple((entry,) for entry in flat) if key == "B" else (flat,)})
+            self._fill(**{key: (flat,) if key == "C" else tuple((entry,) for entry in flat)})
 
     def numbers(self, values: Values) -> dict[str, Any]:
         """The model's exact numbers: `num` and monic `den`; `zeros`, `poles`, `gain`; or the matrices."""
@@ -229,7 +238,7 @@ def _polynomials(num: tuple[Fraction, ...], den: tuple[Fraction, ...]) -> dict[s
 
 def _built(found: Mapping[str, Any], period: Fraction | None, delay: Fraction) -> Model:
     if "A" in found:
-        return StateSpace(found["A"], found["B"], found["C"], found["D"], period, delay)
+        return StateSpace(found["A"], found["B"], found["C"][:1], found["D"][:1], period, delay)
     if "num" in found:
         return TransferFunction(found["num"], found["den"], period, delay)
     zeros, poles = (entries.as_numbers(found[key]) for key in ("zeros", "poles"))

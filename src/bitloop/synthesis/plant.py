@@ -28,6 +28,12 @@ from bitloop.lti.values import Number
 from bitloop.spec import Spec
 from bitloop.synthesis.sampled_plant import ExactPlant, SampledPlant
 
+_NO_DELAY = (
+    "the loop closes with no delay at all: the plant passes its input straight to its output, so "
+    "a measurement would depend on the output that is computed from it. "
+    "Set compute_delay, or add the sensor's or the actuator's lag to the plant"
+)
+
 
 def sample_plant(
     model: object, sample_time: Number, compute_delay: Number = 0
@@ -42,11 +48,7 @@ def sample_plant(
     if plant.exact_num == ZERO:
         raise DesignError("its output does not depend on its input: check the numerator, or B and C")
     if has_feedthrough(plant):
-        raise DesignError(
-            "the loop closes with no delay at all: the plant passes its input straight to its output, so "
-            "a measurement would depend on the output that is computed from it. "
-            "Set compute_delay, or add the sensor's or the actuator's lag to the plant"
-        )
+        raise DesignError(_NO_DELAY)
     chain = cascade(plant)
     delay, _ = values.split_delay(chain.exact_delay, period)
     continuous = None
@@ -81,13 +83,23 @@ def sample_spec_plant(
     delay = model.exact_delay + values.exact(spec.compute_delay, "compute_delay") * spec.period
     if (path := spec.plant.disturbance_model(chosen)) is not None:
         sampled = sample_states(_side_by_side([as_transfer_function(model), path]), spec.period, delay)
-    elif (column := spec.plant.disturbance_column(chosen)) is not None:
-        assert isinstance(model, StateSpace)
-        inputs = matrix.beside(model.exact_B, tuple((entry,) for entry in column))
-        both = StateSpace(model.exact_A, inputs, model.exact_C, [[*model.exact_D[0], 0]], model.sample_time)
-        sampled = sample_states(both, spec.period, delay)
-    output, measurement = map(to_float, spec.plant.operating_point.at(chosen))
-    return plant, replace(sampled, input_offset=output, output_offsets=(measurement,))
+    elif spec.plant.E is not None or spec.plant.outputs > 1:
+        states = with_disturbance(spec.plant_states(parameters), spec.plant.disturbance_column(chosen))
+        sampled = sample_states(states, spec.period, delay)
+        if any(sampled.D) and not sampled.delay:
+            raise DesignError(_NO_DELAY)
+    point = spec.plant.operating_point
+    levels = tuple(map(to_float, point.levels(chosen, spec.plant.outputs)))
+    return plant, replace(sampled, input_offset=to_float(point.at(chosen)[0]), output_offsets=levels)
+
+
+def with_disturbance(model: StateSpace, column: Sequence[Fraction] | None) -> StateSpace:
+    """The model without its dead time, and with the column E, if there is one, as a second input."""
+    b, d = model.exact_B, model.exact_D
+    if column is not None:
+        b = matrix.beside(b, tuple((entry,) for entry in column))
+        d = matrix.beside(d, matrix.zeros(model.outputs, 1))
+    return StateSpace(model.exact_A, b, model.exact_C, d, model.exact_sample_time)
 
 
 def sample_states(model: StateSpace, period: Fraction, delay: Fraction) -> SampledPlant:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, ClassVar, Self, get_args
 
 from pydantic import PlainValidator
 
@@ -82,6 +82,8 @@ class ControllerTable(Table):
     """The base of every `[controller]` table, with the keys that all families take."""
 
     hidden = ("bumpless",)
+    reads_several: ClassVar[bool] = False
+    """Whether the family takes more than one measurement."""
 
     deadband: Annotated[float, PlainValidator(real(least=0))] = 0.0
     """In the measurement's unit. An error within it counts as zero, and a larger one is reduced by it."""
