@@ -24,9 +24,8 @@ class Trial:
     ) -> None:
         self._plant, interface = design.sampled_plant, Interface("trial", "", tuple(inputs), output)
         self._runs: list[list[tuple[Chunk, Floats]]] = []
-        scenarios = (
-            trial_scenarios(design) if design.follows_sines else [s for s in scenarios if s.initial is None]
-        )
+        plain = [s for s in scenarios if s.initial is None and not (s.tune or s.limit or s.saturated)]
+        scenarios = trial_scenarios(design) if design.follows_sines else plain
         for scenario in scenarios if design.analysis.stable else ():
             ideal, chunks = (
                 ideal_loop(design, interface),

@@ -36,7 +36,8 @@ def encode_loop(interface: Interface, plant: SampledPlant, steps: LoopSteps) -> 
     rows = chunk.inputs, chunk.disturbances, chunk.noise
     if [len(part) for part in rows] != [len(driven_ports(interface)), len(plant.at_input), len(plant.C)]:
         raise ValueError("the chunk was made for another controller or plant")
-    data = np.vstack(rows).T.astype("<f8").tobytes()
+    reading = struct.pack("<2d", chunk.reading is not None, chunk.reading or 0)
+    data = reading + np.vstack(rows).T.astype("<f8").tobytes()
     return Request(Operation.LOOP, len(chunk), data, len(chunk) * layout(interface.record).size)
 
 

@@ -88,8 +88,11 @@ class IdealComparison:
         ideal, (low, high) = samples.plant_output, self._design.spec.measurement.range
         self._least, self._most = min(self._least, ideal.min()), max(self._most, ideal.max())
         gaps = self.deviation.add(chunk.start, actual, ideal)
+        period = self._interface.measurements[0].converter.period
         if not self._left_range:
-            inside = (ideal >= low) & (ideal <= high)
+            inside = (
+                np.abs(ideal - chunk.setpoint) <= 2 * period if period else (ideal >= low) & (ideal <= high)
+            )
             self._left_range = not inside.all()
             end = int(inside.argmin()) if self._left_range else len(chunk)
             self.deviation_in_range.add(chunk.start, actual[:end], ideal[:end])
@@ -97,7 +100,8 @@ class IdealComparison:
             self.parted_at = chunk.start + int((gaps > self.tolerance).argmax())
         final = slice(max(0, self._stimulus.length * 9 // 10 - chunk.start), None)
         with np.errstate(invalid="ignore", over="ignore"):
-            errors = np.abs(np.array([actual[final], ideal[final]]) - chunk.setpoint[final])
+            errors = np.array([actual[final], ideal[final]]) - chunk.setpoint[final]
+            errors = np.abs(errors - period * np.round(errors / period) if period else errors)
             self._final_errors = np.maximum(self._final_errors, errors.max(axis=1, initial=0))
         return samples
 

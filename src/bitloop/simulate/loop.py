@@ -109,7 +109,8 @@ class Loop:
         self._between = np.array(plant.intersample_rows if between else ())
         self._state = tuple(stepper.state.values())
         self._procedures: dict[str, Callable[..., Any]] = {}
-        self._run = _compile(stepper, plant, self._seen, with_states=bool(len(self._between)))
+        self._runs: dict[bool, Callable[..., Any]] = {}
+        """The loop's function with and without a sensor fault, compiled when it is first needed."""
 
     def advance(self, chunk: Chunk) -> Samples:
         """Make the chunk's calls, and then run its samples."""
@@ -121,9 +122,20 @@ class Loop:
                 inputs.append(physical(port, row))
             else:
                 inputs.append(row if port.ctype.is_float else row.astype(np.int64))
-        rows = zip(*map(_numbers, (*inputs, *chunk.disturbances, *chunk.noise)), strict=True)
+        noise, faulty = list(chunk.noise), chunk.reading is not None
+        if faulty:  # the reading takes the place of the first sensor's noise
+            noise[0] = np.full(len(chunk), chunk.reading)
+            if self._in_physical_units:
+                noise[0] = physical(self._interface.measurements[0], noise[0])
+        if faulty not in self._runs:
+            self._runs[faulty] = _compile(
+                self._stepper, self._plant, self._seen, bool(len(self._between)), faulty
+            )
+        rows = zip(*map(_numbers, (*inputs, *chunk.disturbances, *noise)), strict=True)
         line = list(self.plant_state.delay_line)
-        records, seen, self._state, x, oldest = self._run(rows, line, *self._state, *self.plant_state.x)
+        records, seen, self._state, x, oldest = self._runs[faulty](
+            rows, line, *self._state, *self.plant_state.x
+        )
         self.plant_state = PlantState(x, (*line[oldest:], *line[:oldest]))
         count = len(self._plant.C)
         if count == 1 and not len(self._between):
@@ -191,7 +203,7 @@ def weighted_sum(weights: Sequence[float], names: Sequence[str]) -> str:
 
 
 def _compile(
-    stepper: Stepper, plant: SampledPlant, interface: Interface, with_states: bool
+    stepper: Stepper, plant: SampledPlant, interface: Interface, with_states: bool, faulty: bool
 ) -> Callable[..., Any]:
     """The function that runs the samples of a chunk, with the controller's statements inside its loop."""
     states = [f"_x{i}" for i in range(len(plant.H))]
@@ -205,7 +217,10 @@ def _compile(
     )
     for port, row, offset, y, noise in sensors:
         sample.append(f"{y} = {weighted_sum(row, vector)}" + (f" + {offset!r}" if offset else ""))
-        sample += _quantize(port.converter, f"{y} + {noise}", f"v_{port.name}")
+        if faulty and noise == noises[0]:
+            sample.append(f"v_{port.name} = {noise}")
+        else:
+            sample += _quantize(port.converter, f"{y} + {noise}", f"v_{port.name}")
         if port.ctype is CType.F32:
             sample += [f"single[0] = v_{port.name}", f"v_{port.name} = single[0]"]
     sample += stepper.lines

@@ -13,6 +13,8 @@ from bitloop.program.converter import Converter
 from bitloop.program.interface import CType, Interface, Port, Role
 from bitloop.simulate.fidelity import ideal_loop
 from bitloop.simulate.gains import frequency_response
+from bitloop.simulate.setters import physical_setters
+from bitloop.simulate.step_scenarios import Keys, step_scenarios
 from bitloop.simulate.stimulus import Stimulus
 from bitloop.spec import Scenario, Spec
 from bitloop.synthesis import Design
@@ -42,8 +44,8 @@ def trial_scenarios(design: Design) -> tuple[StandardScenario, ...]:
 
     A realization is chosen by these, so a change to them changes the C of existing specs.
     """
-    spec, period, step_figures = design.spec, design.spec.sample_time, design.analysis.step
-    n, (low, high) = _transient(design, step_figures), spec.measurement.range
+    period, step_figures = design.spec.sample_time, design.analysis.step
+    n, (low, high) = _transient(design, step_figures), _working_range(design)
     toward = _Moves(design)
 
     def step(size: float) -> StandardScenario:
@@ -73,7 +75,7 @@ def trial_scenarios(design: Design) -> tuple[StandardScenario, ...]:
 def standard_scenarios(
     design: Design, trial: Sequence[StandardScenario] = ()
 ) -> tuple[StandardScenario, ...]:
-    """What a spec without scenarios is verified in: `trial_scenarios` and a warm start.
+    """What a spec without scenarios is verified in: `trial_scenarios`, a warm start and `step_scenarios`.
 
     A loop that follows sines gets sines in place of the steps. `trial` saves making those again.
     """
@@ -86,7 +88,48 @@ def standard_scenarios(
         return StandardScenario(name="warm start", samples=n, initial=initial, setpoint=setpoint)
 
     warm = [_recoverable(design, warm_start)] if design.sampled_plant.rests_at_any_level else []
-    return *(trial or trial_scenarios(design)), *warm
+
+    def step(size: float) -> StandardScenario:
+        return StandardScenario(samples=3 * n, setpoint=toward(0.4 * size))
+
+    others = _with_step_keys(design, step, n, toward(0.4))
+    return *(trial or trial_scenarios(design)), *warm, *_across_the_wrap(design, n), *others
+
+
+def _with_step_keys(design: Design, base: _Maker, n: int, level: float) -> list[StandardScenario]:
+    """`step_scenarios`, each on top of a run of 3 n samples whose setpoint goes as far as `level`."""
+
+    def maker(name: str, keys: Keys) -> _Maker:
+        return lambda size: base(size).replace(name=name, samples=3 * n, **keys(size))
+
+    return [_recoverable(design, maker(name, keys)) for name, keys in step_scenarios(design, n, level)]
+
+
+def _across_the_wrap(design: Design, n: int) -> list[StandardScenario]:
+    """From one end of a circle's range to the other and back, the short way, if the plant can rest there."""
+    spec, plant, toward = design.spec, design.sampled_plant, _Moves(design)
+    if not (spec.measurement.wrap and plant.rests_at_any_level) or spec.measurement.valid:
+        return []
+    edge = min(spec.measurement.range[::-1], key=lambda end: abs(end - toward.rest))
+    move, (low, high) = abs(toward(0.1) - toward.rest), spec.output.range
+    if not all(low < plant.holding_output(edge + side * move) < high for side in (-1, 1)):
+        return []
+
+    def wrap(size: float) -> StandardScenario:
+        before, after = edge - size * move, edge + size * move
+        points = [(0, after), (n * spec.sample_time, before)]
+        return StandardScenario(name="wrap", samples=2 * n, initial=before, setpoint=points)
+
+    return [_recoverable(design, wrap)]
+
+
+def _working_range(design: Design) -> tuple[float, float]:
+    """Where setpoints may lie: among the valid readings, and on a circle less than half a turn apart."""
+    signal, rest = design.spec.measurement, design.sampled_plant.output_offsets[0]
+    if signal.turn:
+        return rest - float(signal.turn) / 4, rest + float(signal.turn) / 4
+    (low, high), (least, most) = signal.range, signal.valid or signal.range
+    return max(low, least), min(high, most)
 
 
 def working_level(design: Design) -> float:
@@ -100,7 +143,7 @@ class _Moves:
     def __init__(self, design: Design) -> None:
         spec = design.spec
         output, measurement = spec.plant.operating_point.at(spec.nominal())
-        reach = low, high = spec.measurement.range
+        reach = low, high = _working_range(design)
         num, den = sum(design.plant.exact_num), sum(design.plant.exact_den)
         if num and den:
             least, most = sorted(
@@ -118,7 +161,7 @@ class _Moves:
 def _sine_scenarios(design: Design) -> tuple[StandardScenario, ...]:
     """None if the operating point leaves no room to swing both ways."""
     spec, plant, w = design.spec, design.sampled_plant, design.resonances[0]
-    period, rest, (low, high) = spec.sample_time, plant.output_offsets[0], spec.measurement.range
+    period, rest, (low, high) = spec.sample_time, plant.output_offsets[0], _working_range(design)
     room, effort = min(rest - low, high - rest), min(-_output_room(design)[0], _output_room(design)[1])
     if min(room, effort) <= 0:
         return ()
@@ -151,7 +194,7 @@ def _sine_scenarios(design: Design) -> tuple[StandardScenario, ...]:
         return sine(size).replace(name="warm start", initial=rest + size * amplitude)
 
     makers = (sine, limits, load, noise, *[warm_start] * plant.rests_at_any_level)
-    return _sized(design, makers, design.response())
+    return *_sized(design, makers, design.response()), *_with_step_keys(design, sine, n, rest + amplitude)
 
 
 def _output_room(design: Design) -> list[float]:
@@ -176,7 +219,16 @@ def _transient(design: Design, figures: StepMetrics | None) -> int:
         return 2 * _SHORTEST
     settling = 2 * (figures.settling_time or 0) / design.spec.sample_time
     samples = max(settling, 30 / float(loop_speed(design) or 1)) + 4 * design.sampled_plant.delay
+    samples += _ramp_time(design, 1.0) / design.spec.sample_time
     return min(_SHORTEST * math.ceil(samples / _SHORTEST), _LONGEST)
+
+
+def _ramp_time(design: Design, share: float) -> float:
+    """The seconds that the rate limits add to a move across this share of the ranges."""
+    spec, (low, high) = design.spec, _working_range(design)
+    setpoint = (high - low) / (spec.setpoint.rate_limit or math.inf)
+    output = (spec.output.range[1] - spec.output.range[0]) / (spec.output.rate_limit or math.inf)
+    return share * (setpoint + 2 * output)
 
 
 def _sized(
@@ -185,6 +237,7 @@ def _sized(
     """Each at the size that the loop survives. The first says so if all are too short."""
     first, *others = (_recoverable(design, make) for make in makers)
     given, needed = _LONGEST * design.spec.sample_time, (figures and figures.settling_time) or 0
+    needed += _ramp_time(design, 0.4)
     if needed > given:
         cut = (
             f"this and the other standard scenarios give each transient only {_LONGEST:,} samples, or "
@@ -199,17 +252,20 @@ def _recoverable(design: Design, make: _Maker) -> StandardScenario:
     """The largest size of a scenario that the ideal loop survives.
 
     An unstable plant is lost for good once an excursion exceeds what the actuator can undo, and after that
-    no two formats agree. A loop counts as lost if it ends far outside the sensor's range.
+    no two formats agree. A loop counts as lost if it ends far outside the sensor's range, or on a circle
+    if it still turns.
     """
     spec, plant = design.spec, design.sampled_plant
-    interface, rest = spec_interface(spec), plant.output_offsets[0]
+    interface = replace(spec_interface(spec), setters=tuple(physical_setters(design)))
+    rest, turn = plant.output_offsets[0], float(spec.measurement.turn or 0)
     bound = 2 * max(rest - spec.measurement.range[0], spec.measurement.range[1] - rest)
     for shrink in range(6 if design.analysis.stable else 0):
         scenario = make(0.25**shrink)
         stimulus = Stimulus.of(spec, scenario, plant)
         loop = ideal_loop(design, interface, stimulus.plant_state)
         outputs = np.concatenate([loop.advance(chunk).plant_output for chunk in stimulus.chunks(interface)])
-        if np.abs(outputs[-len(outputs) // 8 :] - rest).max() <= bound:
+        end = outputs[-len(outputs) // 8 :]
+        if np.ptp(end) < turn if turn else np.abs(end - rest).max() <= bound:
             if not shrink:
                 return scenario
             return scenario.replace(
@@ -232,10 +288,13 @@ def ideal_interface(measurement: tuple[float, float], output: tuple[float, float
 
 
 def spec_interface(spec: Spec) -> Interface:
-    """As `ideal_interface`, with a port for each of the spec's measurements."""
-    single = ideal_interface(spec.measurement.range, spec.output.range)
-    sensors = (
-        replace(ideal_interface(one.range, spec.output.range).measurements[0], name=one.name)
-        for one in spec.measurements
-    )
-    return replace(single, inputs=(single.setpoint, *sensors))
+    """As `ideal_interface`, with a port for each of the spec's measurements and for its feedforward."""
+
+    def port(name: str, role: Role, ends: tuple[float, float], turn: Fraction | None = None) -> Port:
+        return Port(name, CType.F64, role, Converter(*ends, 0.0, 0.0, 0.0, 0.0, False, float(turn or 0)))
+
+    inputs = [port("setpoint", Role.SETPOINT, spec.measurement.range, spec.measurement.turn)]
+    inputs += [port(one.name, Role.MEASUREMENT, one.range, one.turn) for one in spec.measurements]
+    if spec.feedforward.range:
+        inputs.append(port("feedforward", Role.FEEDFORWARD, spec.feedforward.range))
+    return replace(ideal_interface(spec.measurement.range, spec.output.range), inputs=tuple(inputs))

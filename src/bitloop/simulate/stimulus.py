@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from bitloop.errors import SpecError
 from bitloop.program.interface import Field, Interface, Number, Port, Role, Setting, layout, rounded
 from bitloop.program.runner import Call
+from bitloop.simulate.values import defaults, typed
 from bitloop.spec import Scenario, Spec
 from bitloop.spec.problem import Problem
 from bitloop.spec.scenario import Series
-from bitloop.spec.scenario_checks import setpoint_waveform
+from bitloop.spec.scenario_checks import feedforward_waveform, setpoint_waveform
 from bitloop.spec.waveform import waveform
 from bitloop.synthesis import PlantState, SampledPlant
 
@@ -42,13 +43,17 @@ class Chunk:
     disturbances: Floats
     noise: Floats
     """A row for each measurement."""
+    reading: Number | None = None
+    """During a sensor fault, what the first sensor gives at every sample, as the C takes it."""
 
     def __len__(self) -> int:
         return len(self.setpoint)
 
     def part(self, first: int, end: int) -> Self:
         """These columns. The calls go with the first."""
-        arrays = {k: v[..., first:end] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {
+            k: v[..., first:end] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
         return replace(self, start=self.start + first, calls=() if first else self.calls, **arrays)
 
     @staticmethod
@@ -75,8 +80,17 @@ class TimedCall:
 
     sample: int
     function: str
-    arguments: tuple[float, ...]
-    """In physical units."""
+    arguments: tuple[float | None, ...]
+    """In physical units. None keeps a setting as it is."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """From sample `first` to just before `end`, the first sensor gives `reading`, in physical units."""
+
+    first: int
+    end: int
+    reading: float
 
 
 @dataclass(frozen=True)
@@ -99,6 +113,7 @@ class Stimulus:
     resumes: bool = False
     """Whether the controller starts with `resume`, from the plant's state of rest."""
     calls: tuple[TimedCall, ...] = ()
+    faults: tuple[Fault, ...] = ()
 
     @staticmethod
     def of(spec: Spec, scenario: Scenario, plant: SampledPlant) -> "Stimulus":
@@ -114,6 +129,9 @@ class Stimulus:
             noise=scenario.noise_at([signal.name for signal in spec.measurements]),
             seed=scenario.seed,
             resumes=scenario.start == "resume",
+            feedforward=scenario.feedforward,
+            calls=tuple(sorted(_calls(spec, scenario), key=lambda call: call.sample)),
+            faults=tuple(_faults(spec, scenario)),
         )
 
     @property
@@ -121,20 +139,29 @@ class Stimulus:
         """The plant at the first sample."""
         return self.plant.at_rest(self.initial)
 
+    def last_arguments(self, function: str, sample: int) -> list[float]:
+        """Those given in the last call of a function up to this sample. Empty if there was no call."""
+        calls = (call for call in reversed(self.calls) if call.function == function and call.sample <= sample)
+        return next(([value for value in call.arguments if value is not None] for call in calls), [])
+
     def chunks(self, interface: Interface) -> Iterator[Chunk]:
-        """The whole run. A new chunk begins at each call. Raises SpecError for an expression that fails."""
+        """The whole run. A new chunk begins at each call, and where a sensor fault begins or ends.
+
+        Raises SpecError for an expression that fails.
+        """
         setpoint = self._sampler("setpoint", self.setpoint, self.initial)
         feedforward = self._sampler("feedforward", self.feedforward, 0.0)
         disturbances = [self._sampler("disturbance", series, 0.0) for series in self.disturbances]
         # RandomState is the generator whose stream numpy promises never to change.
         seed = divmod(self.seed, 2**32)
         sensors = [np.random.RandomState((*seed, i) if i else seed) for i in range(len(self.noise))]
-        calls: dict[int, list[Call]] = {}
-        for call in (*self._resume(interface, feedforward), *self.calls):
-            calls.setdefault(call.sample, []).append(_packed(interface, call))
+        calls = _packed(interface, (*self._resume(interface, feedforward), *self.calls))
+        readings = self._readings(interface.measurements[0])
+        cuts, reading = {*calls, *readings}, None
         for block in range(0, self.length, CHUNK):
             end = min(block + CHUNK, self.length)
-            for first, last in pairwise([block, *sorted(k for k in calls if block < k < end), end]):
+            for first, last in pairwise([block, *sorted(k for k in cuts if block < k < end), end]):
+                reading = readings.get(first, reading)
                 samples = np.arange(first, last)
                 given = {Role.SETPOINT: setpoint(samples), Role.FEEDFORWARD: feedforward(samples)}
                 noise = np.zeros((len(sensors), len(samples)))
@@ -153,7 +180,23 @@ class Stimulus:
                     inputs=np.array([_arguments(port, given[port.role]) for port in driven_ports(interface)]),
                     disturbances=np.array([series(samples) for series in disturbances]),
                     noise=noise,
+                    reading=reading,
                 )
+
+    def _readings(self, sensor: Port) -> dict[int, Number | None]:
+        """Each sample at which a fault begins, with its reading, or ends. A fault ends the one before it."""
+        found: dict[int, Number | None] = {}
+        low, high = self.spec.measurement.valid or (-math.inf, math.inf)
+        for fault, following in zip(
+            self.faults, [*(one.first for one in self.faults[1:]), self.length], strict=False
+        ):
+            if sensor.counted or low <= fault.reading <= high:
+                found[fault.first] = argument(sensor, fault.reading)
+            else:  # with no converter to limit it, a broken reading can be any value of its type
+                found[fault.first] = typed((fault.reading - sensor.offset) / sensor.scale, sensor.ctype)
+            if fault.end < following:
+                found[fault.end] = None
+        return found
 
     def _resume(self, interface: Interface, feedforward: "_Sampler") -> Iterator[TimedCall]:
         if not self.resumes:
@@ -185,6 +228,8 @@ class Stimulus:
             try:
                 if key == "setpoint":
                     return setpoint_waveform(spec, series, times)
+                if key == "feedforward":
+                    return feedforward_waveform(spec, series, times)
                 return waveform(series, spec.nominal(), times)
             except Problem as problem:
                 raise SpecError(f'{spec.label}: scenario "{self.name}": {key}: {problem}') from None
@@ -223,6 +268,32 @@ def _arguments(port: Port, physical: Floats) -> Floats:
     return np.repeat(converted, np.diff(starts, append=len(physical)))
 
 
-def _packed(interface: Interface, call: TimedCall) -> Call:
-    fields = interface.procedures[call.function]
-    return Call(call.function, layout(fields).pack(*map(argument, fields, call.arguments)))
+def _calls(spec: Spec, scenario: Scenario) -> Iterator[TimedCall]:
+    period = spec.sample_time
+    for tune in scenario.tune:
+        gains = tuple(tune.gains.get(name) for name in spec.controller.tunable)
+        yield TimedCall(first_sample(tune.time, period), "tune", gains)
+    for limit in scenario.limit:
+        yield TimedCall(first_sample(limit.time, period), "limit", (limit.low, limit.high))
+    for saturated in scenario.saturated:
+        yield TimedCall(first_sample(saturated.time, period), "saturated", (saturated.direction,))
+
+
+def _faults(spec: Spec, scenario: Scenario) -> Iterator[Fault]:
+    for fault in scenario.sensor_fault:
+        first, end = (first_sample(fault.time + late, spec.sample_time) for late in (0, fault.duration or 0))
+        yield Fault(first, max(end, first + 1), fault.reading)
+
+
+def _packed(interface: Interface, calls: Sequence[TimedCall]) -> dict[int, list[Call]]:
+    """The calls before each sample, with their arguments as the C takes them."""
+    last: dict[str, Sequence[Number]] = {setter.name: defaults(setter) for setter in interface.setters}
+    found: dict[int, list[Call]] = {}
+    for call in calls:
+        fields = interface.procedures[call.function]
+        values = last[call.function] = [
+            last[call.function][index] if value is None else argument(field, value)
+            for index, (field, value) in enumerate(zip(fields, call.arguments, strict=True))
+        ]
+        found.setdefault(call.sample, []).append(Call(call.function, layout(fields).pack(*values)))
+    return found

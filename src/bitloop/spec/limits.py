@@ -4,6 +4,8 @@ SPEC_BYTES = 1_000_000
 CSV_BYTES = 64_000_000
 POINTS = 1_000_000
 """Rows of one setpoint or disturbance."""
+EVENTS = 10_000
+"""Calls of one function, or sensor faults, in one scenario."""
 LOG_BYTES = 256_000_000
 LOG_ROWS = 5_000_000
 """Of a measured log."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 from pydantic import Field, PlainValidator
 
 from bitloop.spec import limits
+from bitloop.spec.events import Limit, Saturated, SensorFault, Tune, events
 from bitloop.spec.lists import each, items, matrix
 from bitloop.spec.problem import Problem, shown, under
 from bitloop.spec.require import ScenarioRequire
@@ -24,7 +25,7 @@ T = TypeVar("T")
 Series = Points | str
 """Pairs of a time and a value, or the text of an expression in t."""
 
-SERIES_KEYS = ("setpoint", "disturbance")
+SERIES_KEYS = ("setpoint", "disturbance", "feedforward")
 
 _AT_REST: Points = ((0.0, 0.0),)
 _FILE_ENDINGS = (".csv", ".tsv", ".txt", ".dat")
@@ -89,7 +90,8 @@ class Scenario(Table):
 
     A series is a number, a list of (time, value), the name of a CSV file, or an expression in t. Each value
     of a list holds until the next. Before the first, the setpoint is where the plant starts, and the
-    disturbance is 0.
+    disturbance and the feedforward are 0. `tune`, `limit`, `saturated` and `sensor_fault` are lists of
+    tables, each with a `time` in seconds.
 
     >>> Scenario(duration=600, initial=325, setpoint="330 + 5*sin(0.06*t)", require={"max_error": 6}).start
     'init'
@@ -107,6 +109,13 @@ class Scenario(Table):
     """Added at the plant's input, unless the plant gives it a path of its own."""
     noise: Annotated[float | Mapping[str, float], PlainValidator(_noise)] = 0.0
     """The standard deviation at the first sensor, or a table of them by the names of the measurements."""
+    feedforward: Annotated[Series, PlainValidator(lambda value: _series(value, "feedforward"))] = _AT_REST
+    """The argument of `step` that `feedforward.range` adds, in the output's unit."""
+    tune: Annotated[tuple[Tune, ...], PlainValidator(events(Tune))] = ()
+    limit: Annotated[tuple[Limit, ...], PlainValidator(events(Limit))] = ()
+    saturated: Annotated[tuple[Saturated, ...], PlainValidator(events(Saturated))] = ()
+    sensor_fault: Annotated[tuple[SensorFault, ...], PlainValidator(events(SensorFault))] = ()
+    """Readings of the first sensor that do not come from the plant."""
     seed: Annotated[int, PlainValidator(whole(0, 2**64 - 1))] = 0
     initial: Annotated[float | None, PlainValidator(level)] = None
     """The measurement at which the plant starts, at rest. By default, that of the operating point."""

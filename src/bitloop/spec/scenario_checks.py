@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from bitloop.lti import as_transfer_function
 from bitloop.lti.polynomial import evaluate, without_common_factor
 from bitloop.spec import limits
+from bitloop.spec.event_checks import check_events
 from bitloop.spec.problem import Problem, listed, shown, suggestion, under
 from bitloop.spec.scenario import Scenario, Series
 from bitloop.spec.series import Recorded
@@ -39,6 +40,10 @@ def check_scenario(spec: "Spec", scenario: Scenario) -> None:
         _check_series(spec, scenario.disturbance, "" if own_path else spec.output.unit, length, 0.0)
     with under("noise"):
         _check_names(spec, scenario.noise)
+    with under("feedforward"):
+        _check_series(spec, scenario.feedforward, spec.output.unit, length, 0.0)
+        _check_feedforward(spec, scenario, length)
+    check_events(spec, scenario)
     if initial != rest and not _can_rest_elsewhere(spec):
         raise Problem(
             f"the plant has no gain at zero frequency, so it can rest only at {shown(rest)}. Remove it.",
@@ -55,10 +60,9 @@ def check_scenario(spec: "Spec", scenario: Scenario) -> None:
 
 def setpoint_waveform(spec: "Spec", text: str, times: "NDArray[np.float64]") -> "NDArray[np.float64]":
     """The values of a setpoint's expression. Raises Problem if one is outside the measurement's range."""
-    values, (low, high) = waveform(text, spec.nominal(), times), spec.measurement.range
-    rounding = 1e-12 * max(-low, high)
-    if (outside := (values < low - rounding) | (values > high + rounding)).any():
-        raise _outside_range(spec, float(times[outside.argmax()]), float(values[outside.argmax()]))
+    values = waveform(text, spec.nominal(), times)
+    if not spec.measurement.wrap:
+        _check_values("the measurement's range", spec.measurement.range, times, values)
     return values
 
 
@@ -67,6 +71,36 @@ def _check_names(spec: "Spec", given: object) -> None:
     for name in given if isinstance(given, Mapping) else ():
         if name not in names:
             raise Problem(f"is not a measurement.{suggestion(name, names)} Use {listed(names)}.", name)
+
+
+def feedforward_waveform(spec: "Spec", text: str, times: "NDArray[np.float64]") -> "NDArray[np.float64]":
+    """The values of a feedforward's expression. Raises Problem if one is outside `feedforward.range`."""
+    values = waveform(text, spec.nominal(), times)
+    if spec.feedforward.range:
+        _check_values("feedforward.range", spec.feedforward.range, times, values)
+    return values
+
+
+def _check_values(
+    name: str, ends: tuple[float, float], times: "NDArray[np.float64]", values: "NDArray[np.float64]"
+) -> None:
+    rounding = 1e-12 * max(-ends[0], ends[1])
+    if (outside := (values < ends[0] - rounding) | (values > ends[1] + rounding)).any():
+        raise _outside(name, ends, float(times[outside.argmax()]), float(values[outside.argmax()]))
+
+
+def _check_feedforward(spec: "Spec", scenario: Scenario, length: int) -> None:
+    series, ends = scenario.feedforward, spec.feedforward.range
+    if "feedforward" not in scenario.model_fields_set:
+        return
+    if ends is None:
+        raise Problem("the controller has no such input. Set feedforward.range, or remove this key.")
+    if isinstance(series, str):
+        feedforward_waveform(spec, series, _some_times(spec, length))
+        return
+    for time, value in series:
+        if not ends[0] <= value <= ends[1]:
+            raise _outside("feedforward.range", ends, time, value)
 
 
 def _check_series(spec: "Spec", series: Series, unit: str, length: int, before: float) -> None:
@@ -87,6 +121,8 @@ def _check_setpoint(spec: "Spec", series: Series, length: int, initial: float) -
     if isinstance(series, str):
         setpoint_waveform(spec, series, _some_times(spec, length))
         return
+    if spec.measurement.wrap:  # every value is a point of the circle
+        return
     low, high = spec.measurement.range
     if not low <= initial <= high and (not series or series[0][0] > 0):
         raise Problem(
@@ -96,13 +132,13 @@ def _check_setpoint(spec: "Spec", series: Series, length: int, initial: float) -
         )
     for time, value in series:
         if not low <= value <= high:
-            raise _outside_range(spec, time, value)
+            raise _outside("the measurement's range", (low, high), time, value)
 
 
-def _outside_range(spec: "Spec", time: float, value: float) -> Problem:
-    low, high = spec.measurement.range
+def _outside(name: str, ends: tuple[float, float], time: float, value: float) -> Problem:
+    low, high = ends
     return Problem(
-        f"{shown(value)} at {shown(time)} s is outside the measurement's range of {shown(low)} to "
+        f"{shown(value)} at {shown(time)} s is outside {name} of {shown(low)} to "
         f"{shown(high)}. Change it, or widen the range."
     )
 

@@ -21,7 +21,7 @@ Points = tuple[tuple[float, float], ...]
 level = real(above=-limits.LARGEST_SIGNAL, below=limits.LARGEST_SIGNAL)
 """Reads one value of a setpoint or a disturbance."""
 
-_SERIES = ("setpoint", "disturbance")
+_SERIES = ("setpoint", "disturbance", "feedforward")
 
 
 class Recorded(Points):

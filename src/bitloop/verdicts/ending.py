@@ -26,19 +26,29 @@ class Ending:
     expected: Expected
     run: Signals
     stretch: Signals | None
-    """The last stretch of constant setpoint. None if the setpoint moves to the end."""
+    """The last stretch of constant setpoint, after any call or sensor fault. None if the setpoint moves."""
+    whole_stretch: Signals | None
+    """The same from its beginning."""
     quiet: bool
-    """Whether the disturbances are constant in the last two thirds of that stretch."""
+    """Whether all other inputs are constant in the last two thirds of that stretch."""
     setpoint: float
     disturbances: Sequence[float]
     """Both at the last sample."""
     allowed: float
     """A smaller error counts as being at the setpoint."""
+    slipped: int
+    """With `measurement.wrap`, the whole turns that the plant gained on the setpoint in the last third."""
+    saturated: bool
+    """Whether the last call of `saturated` named a direction."""
+
+    def restless(self) -> str | None:
+        """The first of the ways in which a run can end away from its setpoint."""
+        return self.slipping() or self.held() or self.swinging() or self.stuck() or self.stalled()
 
     def out_of_reach(self) -> str | None:
         """Whether the plant rests outside the measurement's range under every output."""
         low, high = self.spec.measurement.range
-        if self.plant.growth_rate >= 0 or not self.plant.rests_at_any_level:
+        if self.plant.growth_rate >= 0 or not self.plant.rests_at_any_level or self.spec.measurement.wrap:
             return None
         least, most = self._reach([0.0] * len(self.disturbances))
         if any(b > low and a < high for a, b in ((least, most), self._reach(self.disturbances))):
@@ -54,6 +64,8 @@ class Ending:
         end = run.share(END)
         if not math.isfinite(end.peak_error):
             return "the plant's output runs away, beyond what a float can hold"
+        if self.spec.measurement.wrap:  # no error is larger than half a turn
+            return self.slipping() if self.stretch and 3 * self.stretch.samples >= run.samples else None
         farthest = float(max(end.lowest.min(), end.highest.max(), key=lambda y: abs(y - self.setpoint)))
         growth = run.share(2 / 3).peak_error / max(run.share(0, 2 / 3).peak_error, self.allowed)
         far_outside = not 2 * low - high <= farthest <= 2 * high - low
@@ -71,6 +83,52 @@ class Ending:
                 f"{self._span(least, most)}. Ask for smaller moves, or widen output.range"
             )
         return text
+
+    def slipping(self) -> str | None:
+        """Whether the plant keeps turning away from a setpoint on a circle."""
+        if abs(self.slipped) < 2:
+            return None
+        side = "ahead of" if self.slipped > 0 else "behind"
+        return f"in the last third of the run, the plant slips {abs(self.slipped)} turns {side} the setpoint"
+
+    def held(self) -> str | None:
+        """Whether the plant ends where its readings are not valid, so that the controller does nothing."""
+        if self.spec.measurement.valid is None:
+            return None
+        end, (low, high) = self.run.share(END), self.spec.measurement.valid
+        readings = map(
+            self.interface.measurements[0].converter.quantize, (end.lowest.min(), end.highest.max())
+        )
+        if end.highest_output.max() > end.lowest_output.min() or any(low <= y <= high for y in readings):
+            return None
+        return (
+            f"it ends with the plant's output at {self._measured(float(end.lowest[-1]))}, outside "
+            f"measurement.valid. The controller ignores such readings, so its output stays at "
+            f"{with_unit(end.mean_output, self.spec.output.unit)}. Widen measurement.valid, so that it "
+            "leaves out only what a broken sensor gives"
+        )
+
+    def stalled(self) -> str | None:
+        """Whether an error remains because the integral is not allowed to remove it."""
+        limit, stretch = self.spec.controller.integral_limit, self.stretch
+        if not ((limit or self.saturated) and self.expected.has_integrator and stretch and self.quiet):
+            return None
+        end, before = stretch.share(END), stretch.share(2 * END - 1, END)
+        if min(abs(end.lowest_error).min(), abs(end.highest_error).min()) <= self.allowed:
+            return None
+        if not 0.99 <= end.mean_error / (before.mean_error or math.inf) <= 1.01:
+            return None
+        if self.expected.limit_reached(end) is not None:
+            return None
+        cause = (
+            "saturated is never called with 0"
+            if self.saturated
+            else "controller.integral_limit is too narrow"
+        )
+        return (
+            f"it comes to rest at {self._measured(self.setpoint + end.mean_error)}, with the setpoint at "
+            f"{self._measured(self.setpoint)}. The integral cannot remove this error, because {cause}"
+        )
 
     def stuck(self) -> str | None:
         """Whether the output or the sensor ends at a limit, and the plant will not get to the setpoint."""
@@ -90,7 +148,7 @@ class Ending:
         limit = self.expected.limit_reached(end, 0.1 if beyond else 0.01)
         if limit is None:
             low, high = self.spec.measurement.range
-            clipped = end.lowest.min() > high or end.highest.max() < low
+            clipped = not self.spec.measurement.wrap and (end.lowest.min() > high or end.highest.max() < low)
             return f"it ends with the sensor at its limit: {where}" if clipped and not closing_in else None
         goal = self.plant.equilibrium(limit, self.disturbances) - self.setpoint
         if self.plant.growth_rate > 0 or math.isnan(goal):
@@ -102,7 +160,8 @@ class Ending:
         text = f"it ends with the output stuck at its limit of {at}: {where}"
         if beyond:
             load = " and under this disturbance" if any(self.disturbances) else ""
-            text += f". Within output.range{load}, the plant's output can reach {self._span(least, most)}"
+            limits = "its last limits" if self.spec.output.adjustable else "output.range"
+            text += f". Within {limits}{load}, the plant's output can reach {self._span(least, most)}"
         return text
 
     def swinging(self) -> str | None:
@@ -113,7 +172,7 @@ class Ending:
         # A swing that is small only because the plant filters a thrashing output is no rest either.
         low, high = self.expected.output_limits
         thrashing = last.highest_output.max() - last.lowest_output.min() > (high - low) / 4
-        allowed = self.expected.resolution if thrashing else self.allowed
+        allowed = self.expected.resolution + self.expected.deadband if thrashing else self.allowed
         if last.swing <= 2 * allowed or min(_reversals(middle), _reversals(last)) < 1:
             return None
         if _reversals(self.stretch.share(1 / 3)) < 3:

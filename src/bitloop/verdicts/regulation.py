@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy, deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from bitloop.simulate.loop import Samples
 from bitloop.simulate.scenarios import StandardScenario
 from bitloop.simulate.stimulus import Chunk, Floats, Stimulus, first_sample
 from bitloop.spec import Scenario
+from bitloop.verdicts.circle import Turns
 from bitloop.verdicts.ending import Ending
 from bitloop.verdicts.envelope import Envelope, Signals
 from bitloop.verdicts.figures import RESPONSE_WORDS, response_figure, with_unit
@@ -65,18 +66,47 @@ class Judge:
         self._setpoints = (stimulus.initial, stimulus.initial)
         """The least and the greatest so far."""
         self._last_inputs: tuple[float, list[float]] = (stimulus.initial, [])
+        self._sensor = interface.measurements[0].converter
+        self._turns = Turns(self._sensor.period, stimulus.length * 2 // 3, stimulus.initial)
+        self._feedforward, self._fed_at = np.zeros((0, 1)), 0
+        """The inputs of `step` after the setpoint, and the last sample at which one changed."""
+        self._first_invalid: int | None = None
+        """The first sample at which the plant's output was outside `measurement.valid`."""
 
     def add(self, chunk: Chunk, samples: Samples) -> None:
         """Take the next chunk, with what a recording loop that has `between` set made of it."""
         with np.errstate(all="ignore"):
-            signals = _signals(chunk, samples, self._interface)
+            self._follow_settings(chunk)
+            self._watch_validity(chunk, samples.plant_output)
+            nearest = chunk
+            if self._sensor.period:
+                self._turns, chunk, nearest = self._turns.add(chunk, samples.plant_output)
+            signals = _signals(nearest, samples, self._interface)
             self._run.add(signals)
-            self._steps.add(chunk, signals)
+            self._steps.add(chunk, signals, self._expected)
             if counted := signals[max(0, self._after - chunk.start) :]:
                 self._max_error = max(self._max_error, counted.peak_error)
         least, most = self._setpoints
         self._setpoints = min(least, float(chunk.setpoint.min())), max(most, float(chunk.setpoint.max()))
-        self._last_inputs = float(chunk.setpoint[-1]), chunk.disturbances[:, -1].tolist()
+        self._last_inputs = float(nearest.setpoint[-1]), chunk.disturbances[:, -1].tolist()
+
+    def _follow_settings(self, chunk: Chunk) -> None:
+        """Note the output's limits in this chunk, and when the feedforward last changed."""
+        if chunk.calls and (limits := self._stimulus.last_arguments("limit", chunk.start)):
+            self._expected = replace(self._expected, output_limits=(limits[0], limits[1]))
+        fed = chunk.inputs[1:]
+        changes = np.diff(fed, prepend=self._feedforward if chunk.start else fed[:, :1]).any(axis=0)
+        self._feedforward = fed[:, -1:].copy()
+        if changes.any():
+            self._fed_at = chunk.start + int(np.flatnonzero(changes)[-1])
+
+    def _watch_validity(self, chunk: Chunk, plant_output: Floats) -> None:
+        if self._spec.measurement.valid and self._first_invalid is None:
+            low, high = self._spec.measurement.valid
+            for index in np.flatnonzero((plant_output < low) | (plant_output > high)):
+                if not low <= self._sensor.quantize(float(plant_output[index])) <= high:
+                    self._first_invalid = chunk.start + int(index)
+                    return
 
     def fork(self) -> "Judge":
         """A judge of its own for a second run that has been the same so far."""
@@ -91,7 +121,7 @@ class Judge:
             response = self._response(ending)
             runaway = ending.runaway()
             fatal = runaway or ending.out_of_reach()
-            restless = None if fatal or not self._scenario.settles else ending.swinging() or ending.stuck()
+            restless = None if fatal or not self._scenario.settles else ending.restless()
         failures = [fatal] if fatal else list(self._missed_limits(response, ending))
         warnings = {} if fatal else dict(self._warnings(response))
         if restless:
@@ -114,6 +144,14 @@ class Judge:
 
     def _ending(self) -> Ending:
         stretch, run, stimulus = self._steps.finish(), self._run.signals(), self._stimulus
+        # A call or a sensor fault does not end a step, so that wind-up counts as its overshoot.
+        # But how the run ends is judged after the last of them.
+        events = [0, *(call.sample for call in stimulus.calls), *(fault.end for fault in stimulus.faults)]
+        left, changed_at = stimulus.length - max(events), max(self._steps.disturbed_at, self._fed_at, *events)
+        last_stretch = stretch
+        if stretch is not None and 3 * self._expected.rise <= left < stretch.samples:
+            stretch = stretch.share(1 - left / stretch.samples)
+        direction = stimulus.last_arguments("saturated", stimulus.length)
         move = (self._setpoints[1] - self._setpoints[0]) or run.peak_error
         return Ending(
             spec=self._spec,
@@ -123,17 +161,19 @@ class Judge:
             expected=self._expected,
             run=run,
             stretch=stretch,
-            quiet=stretch is not None
-            and self._steps.disturbed_at <= stimulus.length - stretch.samples * 2 / 3,
+            whole_stretch=last_stretch,
+            quiet=stretch is not None and changed_at <= stimulus.length - stretch.samples * 2 / 3,
             setpoint=self._last_inputs[0],
             disturbances=self._last_inputs[1],
-            allowed=max(SETTLING_BAND * move, self._expected.resolution, 1e-300),
+            allowed=max(SETTLING_BAND * move, self._expected.resolution, 1e-300) + self._expected.deadband,
+            slipped=round(self._turns.slipped),
+            saturated=bool(direction and direction[0]),
         )
 
     def _response(self, ending: Ending) -> ScenarioResponse:
         worst = {key: step.value for key, step in self._steps.worst.items()}
         settling = worst.get("settling_time")
-        ripple = (ending.stretch or ending.run).share(_RIPPLE_FROM).swing
+        ripple = (ending.whole_stretch or ending.run).share(_RIPPLE_FROM).swing
         return ScenarioResponse(
             overshoot=worst.get("overshoot"),
             settling_time=settling and float(f"{settling * self._spec.sample_time:.15g}"),
@@ -159,13 +199,21 @@ class Judge:
 
     def _remainder(self, ending: Ending) -> float:
         """The error that is left at the end; infinite if there is none to explain."""
-        error = (ending.stretch or ending.run).share(_RIPPLE_FROM).peak_error
+        error = (ending.whole_stretch or ending.run).share(_RIPPLE_FROM).peak_error
         return error if error > 2 * abs(self._interface.measurements[0].converter.step) else math.inf
 
     def _warnings(self, response: ScenarioResponse) -> Iterator[tuple[str, str]]:
         own, linear = self._scenario.require, self._spec.require.overshoot
         step = self._steps.worst.get("overshoot")
-        beyond_noise = step.value - 100 * self._expected.resolution / abs(step.size) if step else 0.0
+        unseen = self._expected.resolution + self._expected.deadband
+        beyond_noise = step.value - 100 * unseen / abs(step.size) if step else 0.0
+        if self._first_invalid is not None:
+            time = self._first_invalid * self._spec.sample_time
+            yield (
+                "invalid",
+                f"the plant's output is outside measurement.valid at {time:.6g} s, so a sound sensor sets "
+                "bad_input and the output is held. Widen measurement.valid",
+            )
         if step and linear is not None and own.overshoot is None and beyond_noise > linear + 1e-6:
             yield (
                 "overshoot",
@@ -190,7 +238,7 @@ class Judge:
     def _at_step(self, key: str) -> str:
         if (step := self._steps.worst.get(key)) is None:
             return ""
-        level = with_unit(step.level, self._spec.measurement.unit)
+        level = with_unit(self._sensor.wrapped(step.level), self._spec.measurement.unit)
         return f" after the step to {level} at {step.sample * self._spec.sample_time:.6g} s"
 
 
@@ -232,6 +280,7 @@ def _expected(stimulus: Stimulus, interface: Interface, analysis: LoopAnalysis) 
         resolution=resolution,
         has_integrator=sum(analysis.controller.exact_den) == 0,
         output_limits=(actuator.low, actuator.high),
+        deadband=spec.controller.deadband,
     )
 
 

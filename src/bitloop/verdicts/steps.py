@@ -39,6 +39,9 @@ class Expected:
     """The error that converters and noise leave in a sound loop."""
     has_integrator: bool
     output_limits: tuple[float, float]
+    """Those in force, if they can move."""
+    deadband: float = 0.0
+    """The error that the controller leaves on purpose. It widens every band around the setpoint."""
 
     def limit_reached(self, signals: Signals, share: float = 0.01) -> float | None:
         """The limit at which the output is on average, to this share of its range."""
@@ -63,7 +66,8 @@ class Steps:
         self.disturbed_at = -expected.rise
         """The last sample at which a disturbance changed."""
 
-    def add(self, chunk: Chunk, signals: Signals) -> None:
+    def add(self, chunk: Chunk, signals: Signals, expected: Expected) -> None:
+        """Take the next chunk, with what is expected while it lasts."""
         moves = np.flatnonzero(np.diff(chunk.setpoint, prepend=self._setpoint))
         before = chunk.disturbances[:, :1] * 0 if self._disturbances is None else self._disturbances
         changes = np.flatnonzero(np.diff(chunk.disturbances, prepend=before).any(axis=0))
@@ -73,6 +77,7 @@ class Steps:
         cuts = np.union1d(moves, onsets)
         if first := int(cuts[0]) if len(cuts) else len(chunk):
             self._stretch.add(signals[:first])
+            self._expected = expected
         edges = np.append(cuts, len(chunk))
         # The brief stretches of a ramp are passed over. The last may go on in the next chunk.
         for index in np.flatnonzero((np.diff(edges) >= self._expected.rise) | (edges[1:] == len(chunk))):
@@ -83,6 +88,7 @@ class Steps:
             self._stretch, self._began = Envelope(), chunk.start + begin
             self._setpoint = float(chunk.setpoint[begin])
             self._stretch.add(signals[begin:end])
+            self._expected = expected
 
     def finish(self) -> Signals | None:
         """End the run, and give its last stretch. None if the setpoint was still moving."""
@@ -128,7 +134,7 @@ class Steps:
         if self._jumped and start * size > 0:
             size = -float(np.copysign(max(abs(size), abs(start)), size))
         self._keep("overshoot", 100 * max(0.0, float((above if size > 0 else below).max() / abs(size))), size)
-        band = max(SETTLING_BAND * abs(size), expected.resolution)
+        band = max(SETTLING_BAND * abs(size), expected.resolution) + expected.deadband
         outside = np.flatnonzero(np.maximum(below, above) > band)
         late = self._began - self._arrived
         if len(outside) and outside[-1] == len(stretch) - 1:

@@ -1,0 +1,78 @@
+"""The standard scenarios for the keys of the whole control step: one for each key that needs its own.
+
+Filters, rate limits, the deadband and the integral limit act in every scenario, so they have none.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from bitloop.simulate.setters import physical_setters
+from bitloop.synthesis import Design
+
+Keys = Callable[[float], dict[str, Any]]
+"""A scenario's keys, at a share of its full size. They are added to a run that goes to one setpoint."""
+
+
+def step_scenarios(design: Design, samples: int, level: float) -> Iterator[tuple[str, Keys]]:
+    """The name and the keys of each. `samples` is the length of a transient, and `level` the setpoint.
+
+    Each makes its changes in the first two transients, and leaves the third for the loop to settle.
+    """
+    spec, span = design.spec, samples * design.spec.sample_time
+    if spec.feedforward.range:
+        yield "feedforward", lambda size: _feedforward(design, span, size)
+    if spec.output.adjustable:
+        yield "moving limits", lambda size: _moving_limits(design, span, level, size)
+    if spec.controller.external_saturation:
+        directions = [(0, 1), (span / 8, -1), (span / 4, 0), (span, -1), (1.5 * span, 1), (2 * span, 0)]
+        yield "external saturation", lambda _: {"saturated": directions}
+    if "gain" in spec.controller.tunable or not spec.controller.bumpless:
+        yield "tune", lambda size: _tune(design, span, size)
+    if (reading := _invalid_reading(design)) is not None:
+        burst = {"time": 1.5 * span, "reading": reading, "duration": 4 * spec.sample_time}
+        yield "bad readings", lambda _: {"sensor_fault": [(0, reading), (span / 16, reading), burst]}
+
+
+def _feedforward(design: Design, span: float, size: float) -> dict[str, Any]:
+    """A tenth of the output's range one way, and then the other way, as far as its own range allows."""
+    spec = design.spec
+    assert spec.feedforward.range
+    low, high = spec.feedforward.range
+    rest, reach = min(max(0.0, low), high), 0.1 * size * (spec.output.range[1] - spec.output.range[0])
+    points = [
+        (0, rest),
+        (span, min(rest + reach, high)),
+        (1.5 * span, max(rest - reach, low)),
+        (2 * span, rest),
+    ]
+    return {"feedforward": points}
+
+
+def _moving_limits(design: Design, span: float, level: float, size: float) -> dict[str, Any]:
+    """Limits that are too close to reach the setpoint: from the start, and again in the running loop."""
+    plant, (low, high) = design.sampled_plant, design.spec.output.range
+    rest = min(max(plant.input_offset, low), high)
+    needed = abs(plant.holding_output(level) - rest) if plant.rests_at_any_level else 0.0
+    # An unstable plant would fall over, so its limits only cut the peaks.
+    width = (high - low) / 4 if plant.growth_rate > 0 else size * needed / 2 or (high - low) / 20
+    narrow = max(low, rest - width), min(high, rest + width)
+    return {"limit": [(0, *narrow), (span / 2, low, high), (1.5 * span, *narrow), (2 * span, low, high)]}
+
+
+def _tune(design: Design, span: float, size: float) -> dict[str, Any]:
+    """Gains that are lower by a quarter while there is an error, then a little higher, then as designed."""
+    settings = next(one.arguments for one in physical_setters(design) if one.name == "tune")
+
+    def gains(time: float, factor: float) -> dict[str, float]:
+        return {"time": time} | {one.name: one.argument(factor * one.default) for one in settings}
+
+    return {"tune": [gains(span / 32, 1 - size / 4), gains(span / 8, 1 + size / 8), gains(2 * span, 1)]}
+
+
+def _invalid_reading(design: Design) -> float | None:
+    """What a broken sensor gives. None if every count of the converter is valid."""
+    signal = design.spec.measurement
+    if signal.valid is None:
+        return None
+    (low, high), (least, most) = signal.range, signal.valid
+    return high if most < high else low if least > low else None if signal.counts else 1e30
