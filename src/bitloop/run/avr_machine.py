@@ -72,12 +72,12 @@ class AvrMachine:
         for program, inputs in ((alone, ["-nostartfiles"]), (self._program, [str(harness), _NOTES_APART])):
             arguments = ["-x", "none", *inputs, str(controller), "-Wl,--no-gc-sections", "-o", str(program)]
             compiler.run(arguments, f"{source} does not link", scratch, limit)
-        self._image = Image(self._program)
-        if self._image.sizes((".mmcu",))[0] > _FLASH:
+        self.image = Image(self._program)
+        if self.image.sizes((".mmcu",))[0] > _FLASH:
             raise RunError(f"{source} does not fit the flash of an ATmega328P beside the harness.")
         flash, ram = Image(alone).sizes()
-        step = self._image.symbol(f"{interface.prefix}_step")
-        self.sizes = Sizes(step.size, flash, ram + self._image.symbol("bitloop_state").size)
+        step = self.image.symbol(f"{interface.prefix}_step")
+        self.sizes = Sizes(step.size, flash, ram + self.image.symbol("bitloop_state").size)
 
     def execute(self, request: Request, counted: Sequence[bool]) -> Execution:
         subject = activity(self._interface, request.operation)
@@ -101,9 +101,9 @@ class AvrMachine:
         """Write the request into the program, run that, and give the lines that it printed."""
         sizes = len(request.data) // request.times, len(self._variables)
         script = _HEADER.pack(request.operation, request.times, *sizes) + self._variables + request.data
-        text = self._image.sections[".text"]
-        place = text.offset + self._image.symbol("bitloop_request").address - text.address
-        self._program.write_bytes(self._image.file[:place] + script + self._image.file[place + len(script) :])
+        text = self.image.sections[".text"]
+        place = text.offset + self.image.symbol("bitloop_request").address - text.address
+        self._program.write_bytes(self.image.file[:place] + script + self.image.file[place + len(script) :])
         command = ["simavr", "-v", "-m", "atmega328p", "-f", "16000000", str(self._program)]
         status, printed = run_tool(command, self._time_limit, subject=subject, stop_at=_CRASHED)
         line = re.compile(r"O:=((?:[a-p]{2})*)\n")

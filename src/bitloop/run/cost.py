@@ -33,6 +33,16 @@ class Cost:
     """Bytes of the state, and of any variables or constants that the C keeps in RAM."""
     stack: int
     """The most bytes of stack that a step wrote to."""
+    bound: int | None = None
+    """The longest path through the compiled `step` and its helpers. No input or state costs more."""
+    output_bound: int | None = None
+    """The same for `output`, in a split step."""
+    no_bound: str | None = None
+    """Why `bound` is None."""
+    estimated_cycles: int | None = None
+    """Of the longest path through `step`, from the processor's published timings. It is no measurement."""
+    cycle_assumptions: str | None = None
+    """What that estimate takes for granted."""
 
 
 class Tally:

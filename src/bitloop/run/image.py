@@ -35,11 +35,18 @@ class Image:
         self.file = path.read_bytes()
         self.sections: dict[str, Section] = {}
         self._symbols: dict[str, Span] = {}
+        self._functions: dict[str, Span] = {}
+        self._labels: dict[int, str] = {}
+        """Run-time helpers in assembly, which need not be marked as functions."""
         for section in ELFFile(io.BytesIO(self.file)).iter_sections():
             if isinstance(section, SymbolTableSection):
                 # Global symbols come last, and so win over local ones of the same name.
                 for symbol in section.iter_symbols():
                     self._symbols[symbol.name] = Span(symbol["st_value"], symbol["st_size"])
+                    if symbol["st_info"]["type"] == "STT_FUNC":
+                        self._functions[symbol.name] = Span(symbol["st_value"] & ~1, symbol["st_size"])
+                    elif symbol["st_info"]["bind"] != "STB_LOCAL" and symbol.name.startswith("__"):
+                        self._labels[symbol["st_value"]] = symbol.name
             elif section["sh_flags"] & SH_FLAGS.SHF_ALLOC and section["sh_size"]:
                 self.sections[section.name] = Section(
                     section["sh_addr"],
@@ -57,6 +64,23 @@ class Image:
                 "Define it as an external symbol, and give no flag that strips symbols."
             )
         return self._symbols[name]
+
+    def read(self, address: int, size: int) -> bytes:
+        """The code or constants at an address: fewer bytes, or none, where a section ends."""
+        for section in self.sections.values():
+            if 0 <= (start := address - section.address) < len(section.contents):
+                return section.contents[start : start + size]
+        return b""
+
+    def function_at(self, address: int) -> Span | None:
+        """The smallest function that holds an address."""
+        holding = (span for span in self._functions.values() if 0 <= address - span.address < span.size)
+        return min(holding, key=lambda span: span.size, default=None)
+
+    def name_at(self, address: int) -> str:
+        """What to call the code at an address: the nearest function or run-time helper that begins before it."""
+        names = self._labels | {span.address: name for name, span in self._functions.items()}
+        return names.get(max((start for start in names if start <= address), default=-1), "the code")
 
     def sizes(self, leaving_out: tuple[str, ...] = ()) -> tuple[int, int]:
         """The bytes of flash and of RAM that the sections take."""

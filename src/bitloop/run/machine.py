@@ -6,6 +6,7 @@ from typing import Protocol
 
 from bitloop.run.cost import Unit
 from bitloop.run.harness import Request
+from bitloop.run.image import Image
 
 PAINT = 0xC5
 """Fills the free stack, so that the deepest write can be found afterwards."""
@@ -33,6 +34,8 @@ class Machine(Protocol):
     """An emulator that holds one controller and its harness."""
 
     unit: Unit
+    image: Image
+    """The linked program."""
     sizes: Sizes
     capacity: int
     """The most steps in one request."""

@@ -2,12 +2,14 @@
 
 import tempfile
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 from bitloop.errors import RunError, SpecError, ToolError
 from bitloop.program.interface import Interface, layout
 from bitloop.program.runner import Action, Call, Steps
+from bitloop.run.bound import Bound, bound
 from bitloop.run.compiler import need_package
 from bitloop.run.cost import Cost, Tally
 from bitloop.run.cross import TARGETS, Target, Toolchain, find_toolchain
@@ -34,6 +36,7 @@ class TargetRunner:
 
     def __init__(
         self,
+        target: Target,
         interface: Interface,
         description: str,
         machine: Machine,
@@ -42,7 +45,7 @@ class TargetRunner:
         self.interface = interface
         self.description = description
         """The cross compiler, its version and the flags."""
-        self._machine = machine
+        self._target, self._machine = target, machine
         self._scratch = scratch
         self._failure: Exception | None = None
         self._stack: int
@@ -81,6 +84,7 @@ class TargetRunner:
     def cost(self) -> Cost:
         """The cost of the steps since `reset_cost`, or since the start."""
         step, output, sizes = self._step, self._output, self._machine.sizes
+        longest, to_output = self._bounds
         return Cost(
             unit=self._machine.unit,
             mean=step.mean,
@@ -93,7 +97,19 @@ class TargetRunner:
             flash=sizes.flash,
             ram=sizes.ram,
             stack=self._stack,
+            bound=longest.cost,
+            output_bound=to_output.cost,
+            no_bound=longest.reason,
+            estimated_cycles=longest.cycles,
+            cycle_assumptions=longest.assumptions,
         )
+
+    @cached_property
+    def _bounds(self) -> tuple[Bound, Bound]:
+        """Of `step`, and of `output`."""
+        target, image, prefix = self._target, self._machine.image, self.interface.prefix
+        to_output = bound(target, image, f"{prefix}_output") if self.interface.split else Bound()
+        return bound(target, image, f"{prefix}_step"), to_output
 
     def close(self) -> None:
         self._failure = ValueError("the runner is closed")
@@ -128,7 +144,7 @@ def open_target(
     try:
         machine = kind(target, toolchain, interface, source, Path(scratch.name).absolute(), time_limit)
         machine.execute(Request(Operation.RESET, 1, b"", 0), ())
-        return TargetRunner(interface, toolchain.compiler.description, machine, scratch)
+        return TargetRunner(target, interface, toolchain.compiler.description, machine, scratch)
     except BaseException:
         scratch.cleanup()
         raise

@@ -123,7 +123,7 @@ class UnicornMachine:
         scratch: Path,
         time_limit: float,
     ) -> None:
-        image = _link(toolchain, interface, source, scratch)
+        self.image = image = _link(toolchain, interface, source, scratch)
         self.sizes = Sizes(image.symbol(f"{interface.prefix}_step").size, *image.sizes((".harness",)))
         self.capacity = min(100, _REPLY.size // layout(interface.record).size)
         self._interface = interface
