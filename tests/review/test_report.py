@@ -90,7 +90,9 @@ def test_the_page_has_every_part_and_needs_nothing_else(write, file, monkeypatch
         *("Setpoint step of 2 rad", "Disturbance step of 2 V", "also between samples", "Gap (rad)"),
         *("Plant output (rad)", "Effort (V)", "Time (s)", "Frequency (rad/s)", "Phase (deg)"),
         *("Poles and zeros", "Proven bounds", "--target cortex-m4f"),
-        f"q15 {cost['mean']:.1f} {cost['worst']} {cost['flash']} {cost['ram']} {cost['stack']}",
+        f"q15 {cost['mean']:.1f} {cost['worst']} {cost['bound']} {cost['estimated_cycles']} {cost['flash']}",
+        f"{cost['flash']} {cost['ram']} {cost['stack']}",
+        "The cycles on cortex-m0plus assume a Cortex-M0+",
     )
     ids = page.values("id")
     links = page.values("href", "xlink:href", "src") + re.findall(r"url\((.*?)\)", page.source)

@@ -70,11 +70,13 @@ def test_cost_of_known_assembly(build):
         runner.run(loops(200))
         runner.reset_cost()
         runner.run(INIT)
-        assert runner.cost() == Cost(unit, None, None, None, None, 0, 0, *sizes, 0)
+        loop = "known_q15_step has a loop, and the number of its rounds is not known"
+        bounds = {"output_bound": output, "no_bound": loop}
+        assert runner.cost() == Cost(unit, None, None, None, None, 0, 0, *sizes, 0, **bounds)
         runner.run(loops(1, 100, 10))
         runner.run(loops(1, 1, split=True))
         mean, worst = 37 * each_loop + rest, 100 * each_loop + rest
-        assert runner.cost() == Cost(unit, mean, worst, output, output, 5, 5, *sizes, stack)
+        assert runner.cost() == Cost(unit, mean, worst, output, output, 5, 5, *sizes, stack, **bounds)
 
 
 def test_later_steps_are_sampled_whatever_the_batches_unless_all_are_asked_for():

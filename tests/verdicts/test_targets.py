@@ -23,6 +23,13 @@ def test_the_same_bits_on_every_target(spec):
     everything = {(format, target) for format in FORMATS for target in TARGETS}
     assert {(run.format, run.target) for run in found.runs} == everything - {("f64", "avr")}
     assert all(0 < run.cost.mean <= run.cost.worst for run in found.runs)
+    for run in found.runs:
+        if (run.format, run.target) in {("f32", "avr"), ("f64", "cortex-m4f")}:  # GCC's software floats loop
+            assert run.cost.bound is None and "has a loop" in run.cost.no_bound
+        else:
+            most = 1.25 if run.format in ("q15", "q31") else 3.5
+            assert run.cost.worst <= run.cost.bound <= most * run.cost.worst, (run.format, run.target)
+            assert run.cost.estimated_cycles >= run.cost.bound
 
 
 def test_c_that_is_only_right_with_a_32_bit_int_fails_on_avr_alone(tmp_path):

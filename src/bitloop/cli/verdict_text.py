@@ -132,31 +132,23 @@ def _responses(results: Sequence[Result]) -> list[str]:
 
 
 def _costs(runs: list[Run]) -> list[str]:
-    rows = [
-        [
-            "spec",
-            "format",
-            "target",
-            "step in the emulator: mean, worst",
-            "to output",
-            "flash",
-            "RAM",
-            "stack",
-        ]
-    ]
+    steps = ["step in the emulator: mean, worst", "bound", "estimated cycles", "to output"]
+    rows = [["spec", "format", "target", *steps, "flash", "RAM", "stack"]]
+    remarks: dict[str, None] = {}
     for run in runs:
         cost = run.cost
         assert cost is not None
         step = "-" if cost.mean is None else f"{cost.mean:.1f}, {cost.worst} {cost.unit}"
         output = "-" if cost.output_mean is None else f"{cost.output_mean:.1f}, {cost.output_worst}"
-        rows.append(
-            [
-                run.spec,
-                run.format,
-                run.target,
-                step,
-                output,
-                *(f"{n} B" for n in (cost.flash, cost.ram, cost.stack)),
-            ]
-        )
-    return table(rows if any(row[4] != "-" for row in rows[1:]) else [row[:4] + row[5:] for row in rows])
+        output += f", bound {cost.output_bound}" if cost.output_bound else ""
+        longest = (str(cost.bound or "none"), str(cost.estimated_cycles or "-"))
+        sizes = (f"{n} B" for n in (cost.flash, cost.ram, cost.stack))
+        rows.append([run.spec, run.format, run.target, step, *longest, output, *sizes])
+        if cost.no_bound:
+            remarks[f"{run.format} on {run.target} has no bound, because {cost.no_bound}."] = None
+        else:
+            remarks[f"The cycles on {run.target} assume {cost.cycle_assumptions}."] = None
+    if all(row[6] == "-" for row in rows[1:]):
+        rows = [row[:6] + row[7:] for row in rows]
+    meaning = "The bound is the longest path through the compiled step. Its cycles are from the manuals."
+    return [*table(rows), meaning, *remarks]

@@ -1,17 +1,33 @@
 """What the closed loop must achieve."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import PlainValidator
 
-from bitloop.spec.problem import Problem
-from bitloop.spec.table import Table
+from bitloop.spec.problem import Problem, under
+from bitloop.spec.table import FrozenMap, Table, known_keys
 from bitloop.spec.units import ANGLE, DECIBELS, PERCENT, TIME
-from bitloop.spec.values import real
+from bitloop.spec.values import real, whole
+
+TARGET_NAMES = ("cortex-m0plus", "cortex-m4f", "rv32imc", "avr")
+
+
+def _step_cost(value: object) -> int | Mapping[str, int]:
+    count = whole(1, 10**9)
+    if not isinstance(value, Mapping):
+        return count(value)
+    limits = []
+    for target, limit in known_keys(value, TARGET_NAMES).items():
+        with under(target):
+            limits.append((target, count(limit)))
+    if not limits:
+        raise Problem("is empty. Give a number, or one for each target, such as { cortex-m4f = 60 }.")
+    return FrozenMap(limits)
 
 
 class Require(Table):
-    """`[require]`: limits on the linear loop. Each is None when it is not asked for."""
+    """`[require]`: limits on the linear loop, and on the C. Each is None when it is not asked for."""
 
     example = "phase_margin = 45"
 
@@ -29,10 +45,20 @@ class Require(Table):
     """A share of the step, at most."""
     fidelity: Annotated[float | None, PlainValidator(real(above=0))] = None
     """How far the plant's output may be from that of the ideal loop, in the measurement's unit."""
+    step_cost: Annotated[int | Mapping[str, int] | None, PlainValidator(_step_cost)] = None
+    """The longest path through the compiled step, at most: instructions, and on AVR cycles."""
 
     if TYPE_CHECKING:
 
         def __init__(self, /, **keys: Any) -> None: ...
+
+    def step_cost_on(self, target: str) -> int | None:
+        """The limit for one emulated target.
+
+        >>> Require(step_cost={"avr": 400}).step_cost_on("avr")
+        400
+        """
+        return self.step_cost.get(target) if isinstance(self.step_cost, Mapping) else self.step_cost
 
 
 class ScenarioRequire(Table):

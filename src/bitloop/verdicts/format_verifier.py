@@ -26,6 +26,7 @@ from bitloop.verdicts.figures import followed_sines
 from bitloop.verdicts.regulation import Judge, Regulation
 from bitloop.verdicts.requirements import unmet
 from bitloop.verdicts.results import Mismatch, Result, Run, ScenarioResponse
+from bitloop.verdicts.step_cost import too_costly
 from bitloop.verdicts.trace import Trace, trace_path
 
 
@@ -82,6 +83,11 @@ class FormatVerifier:
             for name, r in runners.items()
         }
         self._unmet = unmet(self._spec.require, realization.analysis, followed_sines(realization.design))
+        self._too_costly = {
+            name: tuple(too_costly(self._spec.require, name, runner.cost()))
+            for name, runner in runners.items()
+            if isinstance(runner, TargetRunner)
+        }
         self.subnormal: str | None = None
         """Where the reference first held a subnormal number in a scenario."""
         self.warnings: dict[str, str] = {}
@@ -132,10 +138,11 @@ class FormatVerifier:
         """`regulation` is None for C that could not be run in its own loop."""
         deviation, strayed = fidelity(self._spec, scenario, comparison, of_reference)
         unfaithful = [*filter(None, (strayed, self._realization.refusal))]
+        missed = (*self._unmet, *self._too_costly.get(target, ()))
         failures = [f"not bit-exact: {wrong}"] if wrong else []
         failures += [f"does not regulate: {reason}" for reason in (regulation.failures if regulation else ())]
         failures += [f"not faithful: {reason}" for reason in unfaithful]
-        failures += [f"requirement not met: {reason}" for reason in self._unmet]
+        failures += [f"requirement not met: {reason}" for reason in missed]
         for key, text in (regulation or of_reference).warnings.items():
             self.warnings.setdefault(key, text)
         return Result(
@@ -146,7 +153,7 @@ class FormatVerifier:
             samples=scenario.length(self._spec.period),
             bit_exact=wrong is None,
             faithful=not unfaithful,
-            meets_requirements=not self._unmet,
+            meets_requirements=not missed,
             deviation=deviation,
             tolerance=comparison.tolerance,
             mismatch=wrong if isinstance(wrong, Mismatch) else None,

@@ -8,6 +8,8 @@ from xml.etree import ElementTree
 
 from bitloop.verdicts.results import Verification
 
+_COSTS = ("mean", "worst", "bound", "estimated_cycles")
+
 
 @dataclass(frozen=True)
 class Case:
@@ -19,9 +21,11 @@ class Case:
 
 
 def verification_cases(verification: Verification) -> list[Case]:
-    cases = []
+    cases, costs = [], {(run.spec, run.format, run.target): run.cost for run in verification.runs}
     for r in verification.results:
         figures = tuple((f"response.{key}", v) for key, v in vars(r.response).items() if v is not None)
+        if cost := costs.get((r.spec, r.format, r.target)):
+            figures += tuple((f"cost.{key}", v) for key in _COSTS if (v := getattr(cost, key)) is not None)
         cases.append(Case(r.spec, f"{r.format} on {r.target}: {r.scenario}", r.failures, figures))
     return cases
 

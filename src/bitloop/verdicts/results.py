@@ -76,7 +76,7 @@ class Result:
     """In this scenario and under the stress inputs. None for hand-written C, which has no reference."""
     faithful: bool
     meets_requirements: bool
-    """Whether the linear loop is stable and within `[require]`."""
+    """Whether the linear loop is stable and within `[require]`, and the step within `require.step_cost`."""
     deviation: float
     """The largest distance of the plant's output from the ideal loop's."""
     tolerance: float

@@ -19,6 +19,7 @@ from bitloop.spec import Spec
 from bitloop.templating import is_generated
 from bitloop.verdicts.format_verifier import FormatVerifier
 from bitloop.verdicts.results import Result, Run, Verification
+from bitloop.verdicts.step_cost import unchecked
 
 AnyRunner = HostRunner | TargetRunner
 Progress = Callable[[int, int], None]
@@ -81,7 +82,10 @@ def _verify_spec(spec: Spec, options: Options, progress: Progress | None = None)
 def verify_build(build: Build, options: Options, progress: Progress | None = None) -> Verification:
     spec, scenarios = build.spec, build.scenarios
     targets = chosen(options.targets, ("host", *TARGETS), "target") or ("host",)
-    warnings, notes = [f"{spec.label}: {warning}" for warning in build.warnings], []
+    warnings = [
+        f"{spec.label}: {warning}" for warning in (*build.warnings, *unchecked(spec.require, targets))
+    ]
+    notes: list[str] = []
     jobs = [(r, t) for r in build.realizations for t in targets if t == "host" or supports(t, r.format)]
     if len(jobs) < len(build.realizations) * len(targets):
         reason = f"{spec.label}: f64 cannot run on avr, whose double has 32 bits"

@@ -85,7 +85,9 @@ def table_targets(image: Image, address: int) -> list[Place]:
     function, constants = image.function_at(address), image.sections.get(".rodata")
     data = constants.contents[-constants.address % 4 :] if constants else b""
     words = {int.from_bytes(data[start : start + 4], "little") & ~1 for start in range(0, len(data), 4)}
-    found = [Place(word) for word in sorted(words) if function and 0 < word - function.address < function.size]
+    found = [
+        Place(word) for word in sorted(words) if function and 0 < word - function.address < function.size
+    ]
     if not found:
         raise Unfollowed("a jump to a computed address")
     return found

@@ -20,7 +20,9 @@ _CB_OFFSET = {12: (8, 4, 3), 6: (7, 6, 2, 1, 5)}
 class RiscV:
     """A `Decoder` that counts instructions."""
 
-    assumptions = "lowRISC's Ibex with two stages and the 3-cycle multiplier, no wait states, and no interrupts"
+    assumptions = (
+        "lowRISC's Ibex with two stages and the 3-cycle multiplier, no wait states, and no interrupts"
+    )
 
     def __init__(self, image: Image) -> None:
         self._image = image
@@ -78,7 +80,9 @@ def _branch(target: int, after: Place) -> list[Edge]:
 
 
 def _offset(word: int, fields: dict[int, tuple[int, ...]]) -> int:
-    bits = {bit: word >> (top - index) & 1 for top, field in fields.items() for index, bit in enumerate(field)}
+    bits = {
+        bit: word >> (top - index) & 1 for top, field in fields.items() for index, bit in enumerate(field)
+    }
     return _signed(sum(value << bit for bit, value in bits.items()), max(bits) + 1)
 
 
