@@ -39,8 +39,12 @@ CMSIS_DSP = {
 
 def unsaturated(program: Program, split: bool = False) -> list[Action]:
     """From the middle of the output's range, the largest random errors that never reach a limit."""
-    interface, sensor, (low, high) = program.interface, program.sensor, program.output_limits
-    number = float if interface.input.is_float else round
+    interface, sensor, (low, high) = (
+        program.interface,
+        program.interface.measurements[0].converter,
+        program.interface.output.limits,
+    )
+    number = float if interface.setpoint.ctype.is_float else round
     span, level = sensor.high - sensor.low, sensor.argument(0.45 * sensor.low + 0.55 * sensor.high)
     start = layout(interface.procedures["resume"]).pack(level, level, number((low + high) / 2))
     for halvings in range(2, 24):

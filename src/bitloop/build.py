@@ -8,7 +8,8 @@ from bitloop.arguments import SpecLike, as_spec, chosen
 from bitloop.emit.files import c_files, scaling_file
 from bitloop.errors import DesignError
 from bitloop.files import write_generated
-from bitloop.realize.choose import Realization, Realizer
+from bitloop.realize.choose import Realizer
+from bitloop.realize.realization import Realization
 from bitloop.spec import FORMATS, Scenario, Spec
 from bitloop.synthesis import Design, design
 from bitloop.templating import is_generated

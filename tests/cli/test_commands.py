@@ -134,7 +134,7 @@ def test_a_terminal_shows_progress_on_standard_error():
     shown, environment = b"", {**os.environ, "TERM": "xterm"}
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, env=environment) as child:
         os.close(theirs)
-        with open(ours, "rb", buffering=0) as terminal, suppress(OSError):  # Linux ends it with an error
+        with os.fdopen(ours, "rb", 0) as terminal, suppress(OSError):  # Linux ends it with an error
             while part := terminal.read(4096):
                 shown += part
         assert json.load(child.stdout)["passed"]

@@ -2,12 +2,14 @@
 
 import json
 import os
+import re
 import sys
 from pathlib import Path
 
 import pytest
 from support.commands import succeed
 from support.controllers import BENCH, FORMATS, pid, spec_of
+from support.tools import need
 
 import bitloop
 
@@ -59,6 +61,55 @@ def test_a_unit_stays_inside_its_comment(unit):
 def test_the_header_bounds_hold_for_a_range_away_from_zero(tmp_path):
     header = bitloop.generate(spec_of(pid(kp=1), output=(4, 20)), tmp_path, formats="f32")[0].read_text()
     assert "if an input is not finite: 4 to 20 */" in header
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_the_macros_convert_between_physical_values_and_counts(tmp_path, format):
+    sides = {"measurement": {"range": (-40, 160), "counts": (1000, 0)}, "output": (-8, 8)}
+    bitloop.generate(spec_of(pid(kp=1, ki=1, tunable={"kp": (0, 3)}), **sides), tmp_path, formats=format)
+    asked = [
+        "MEASUREMENT_FROM_PHYSICAL(20.13)",
+        "SETPOINT_FROM_PHYSICAL(-1e9)",
+        "MEASUREMENT_TO_PHYSICAL(250)",
+    ]
+    asked += ["OUTPUT_TO_PHYSICAL(P_OUTPUT_FROM_PHYSICAL(-2.5))", "KP_TO_PHYSICAL(P_KP_MAX)", "SAMPLE_TIME"]
+    lines = "".join(f'printf("%.9g ", (double)P_{text});' for text in asked).replace(
+        "P_", f"C_{format}_".upper()
+    )
+    lines = lines.replace(f"KC_{format}_".upper(), "KP_")
+    (tmp_path / "main.c").write_text(
+        f'#include <stdio.h>\n#include "c_{format}.h"\nint main(void) {{{lines}}}'
+    )
+    succeed("gcc", "-Wall", "-Wconversion", "-Werror", "main.c", cwd=tmp_path)
+    expected = [699, 1000, 110] if format.startswith("q") else [20.13, -1e9, 250]
+    assert list(map(float, succeed(tmp_path / "a.out").split())) == pytest.approx([*expected, -2.5, 3, 0.1])
+
+
+def test_every_number_in_a_function_has_a_name_and_a_meaning(sources):
+    for source in sources:
+        functions = re.split(
+            r"\n(?:static inline )?void \w+_(?:prepare|init)\(", source.read_text(), maxsplit=1
+        )[1]
+        for line in re.sub(r"/\*@.*?\*/", "", functions, flags=re.S).splitlines():
+            code, _, note = line.partition("/*")
+            if declared := re.fullmatch(r" *const \w+ \w+ = ([-\d.e+]+)\w*( - 1)?; *", code):
+                assert re.search("[a-z]{3}", note) or not float(declared[1]), line
+            else:
+                assert not re.search(r"(?<![\w.])(\d{3,}|\d+\.\d*[1-9])", code), line
+
+
+def test_the_header_states_the_design(tmp_path):
+    header = bitloop.generate(BENCH[1], tmp_path, formats="q15")[0].read_text()
+    assert "kp = 0.3, ki = 11, kd = 6e-05" in header and "bitloop generate pid.toml" in header
+    header = bitloop.generate(BENCH[0], tmp_path, formats="f32")[0].read_text()
+    assert "the zeros are: -20000, -20000. The poles are: " in header
+
+
+def test_one_macro_switches_off_all_assembly(sources):
+    compiler = need("arm-none-eabi-gcc", "gcc-arm-none-eabi")
+    for core in ("cortex-m0plus", "cortex-m4"):
+        command = [compiler, f"-mcpu={core}", "-mthumb", "-E", *(s for s in sources if "bench" in s.name)]
+        assert "__asm__" in succeed(*command) and "__asm__" not in succeed(*command, "-DBITLOOP_NO_ASM")
 
 
 def test_templates_can_be_replaced(tmp_path):

@@ -77,10 +77,16 @@ def sets(name, stored):
         (PID, "q31", "init", without(sets("integral", True)), "init leaves integral unset"),
         (BUCK, "q15", "step", scaled("lag1_pole", 1.1), "lag1 may leave its bounds"),
         (PID, "q15", "resume", scaled("k_error", 2), "integral may leave its bounds"),
-        (SERVO, "q15", "step", scaled("pair1_drag", 0.5), "pair1 and pair1_rate may leave"),
-        (SERVO, "f32", "step", scaled("pair1_pull", 1.5), "pair1 and pair1_rate may leave"),
+        (SERVO, "q15", "step", scaled("pair1_damping", 0.5), "pair1 and pair1_rate may leave"),
+        (SERVO, "f32", "step", scaled("pair1_coefficient", 1.5), "pair1 and pair1_rate may leave"),
         (BUCK, "f32", "step", without(lambda n: isinstance(n, ir.If) and "a number" in n.note), "not finite"),
-        (BUCK, "q15", "step", without(lambda n: isinstance(n, ir.If) and "limit" in n.note), "may leave its"),
+        (
+            BUCK,
+            "q15",
+            "step",
+            without(lambda n: isinstance(n, ir.If) and "windup" in n.note),
+            "may leave its",
+        ),
     ],
 )
 def test_a_broken_program_is_not_proven(spec, format, function, change, reason):
@@ -103,7 +109,7 @@ def test_no_proof_no_c(monkeypatch, tmp_path):
 
     def without_limits(*arguments):
         return rewritten(
-            assemble(*arguments), "step", without(lambda n: isinstance(n, ir.If) and "limit" in n.note)
+            assemble(*arguments), "step", without(lambda n: isinstance(n, ir.If) and "windup" in n.note)
         )
 
     monkeypatch.setattr(choose, "assemble", without_limits)

@@ -45,7 +45,7 @@ def eva_alarms(interface, folder):
     p = interface.prefix
     tune = f"if (tuning) {p}_tune(&s{', gain' * len(interface.gains)});" if interface.gains else ""
     (folder / "main.c").write_text(
-        ENDLESS.format(p=p, IN=interface.input.value, OUT=interface.output.ctype.value, tune=tune)
+        ENDLESS.format(p=p, IN=interface.setpoint.ctype.value, OUT=interface.output.ctype.value, tune=tune)
     )
     command = [need("frama-c", "frama-c-base"), "-eva", "-eva-precision", "3", *folder.glob("*.c")]
     log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
@@ -58,7 +58,7 @@ def test_eva_raises_no_alarm(spec, format, tmp_path):
     assert eva_alarms(generated(spec, format, tmp_path), tmp_path) == 0
 
 
-WINDS_UP = r"integral = high - taps \+ increment;", ""
+WINDS_UP = r"integral = high - terms \+ increment;", ""
 
 
 def test_eva_finds_an_integral_that_winds_up(tmp_path):
@@ -85,7 +85,7 @@ def test_z3_confirms_the_bounds_that_are_beyond_eva(spec, format, tmp_path):
         (BENCH[1], "q15", WINDS_UP, "integral leaves its bounds"),
         (BENCH[1], "f32", WINDS_UP, "integral leaves its bounds"),
         (BENCH[1], "q15", (r"k_error = \d+", "k_error = 40000"), "overflows int32_t"),
-        (SERVO, "q15", (r"pair1_drag = -\d+", "pair1_drag = -1000"), "leave their ellipse"),
+        (SERVO, "q15", (r"pair1_damping = -\d+", "pair1_damping = -1000"), "leave their ellipse"),
     ],
 )
 def test_z3_finds_a_broken_bound(spec, format, edit, fault, tmp_path):

@@ -57,7 +57,9 @@ def test_one_lsb_of_error_integrates_however_slow_the_loop(compiled, format, sig
     before = controller.state
     controller.errors([sign] * 1000)
     grown = sum(scale * (int(controller.state[name]) - int(before[name])) for name, scale in scales.items())
-    assert grown == pytest.approx(sign * 1000 * 1e-7 * controller.program.sensor.step, rel=1e-3, abs=0)
+    assert grown == pytest.approx(
+        sign * 1000 * 1e-7 * controller.sensor.step, rel=1e-3, abs=0
+    )
 
 
 def test_f32_keeps_a_small_increment_against_a_large_integral(compiled):
@@ -89,10 +91,10 @@ def test_a_narrow_resonance_keeps_its_gain(format):
 @pytest.mark.parametrize("format", FORMATS)
 def test_a_slow_filter_reaches_its_final_value(compiled, format):
     controller = compiled(spec_of(compensator("1e-5/(z - 0.99999)"), sample_time=1e-3), format)
-    half = controller.program.sensor.argument(0.5)
+    half = controller.sensor.argument(0.5)
     for _ in range(15):  # time constants
         last = controller.errors([half] * 100_000)[-1]
-    assert controller.program.actuator.physical(last) == pytest.approx(0.5, abs=5e-7)
+    assert controller.actuator.physical(last) == pytest.approx(0.5, abs=5e-7)
 
 
 @pytest.mark.parametrize("format", FORMATS)

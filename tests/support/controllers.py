@@ -47,6 +47,7 @@ class Compiled:
         self.realization = self.build.realizations[0]
         self.program = self.realization.program
         self.interface = self.program.interface
+        self.sensor, self.actuator = self.interface.measurements[0].converter, self.interface.output.converter
         if target == "host":
             self.runner = HostRunner(self.interface, folder, None, cflags)
         else:
@@ -68,23 +69,25 @@ class Compiled:
 
     def physical(self, pairs):
         """Steps in physical units."""
-        arguments = ([self.program.sensor.argument(value) for value in pair] for pair in pairs)
-        return [self.program.actuator.physical(result) for result in self.steps(arguments)]
+        arguments = (
+            [self.sensor.argument(value) for value in pair] for pair in pairs
+        )
+        return [self.actuator.physical(result) for result in self.steps(arguments)]
 
     def resume(self, setpoint, measurement, output):
         """In physical units."""
-        sensor, actuator = self.program.sensor, self.program.actuator
+        sensor, actuator = self.sensor, self.actuator
         self.call(
             "resume", sensor.argument(setpoint), sensor.argument(measurement), actuator.argument(output)
         )
 
     def tune(self, **gains):
         """In physical units."""
-        values = (gains[gain.name] / gain.scale for gain in self.program.gains)
-        self.call("tune", *(values if self.interface.input.is_float else map(round, values)))
+        values = (gains[gain.name] / gain.scale for gain in self.interface.gains)
+        self.call("tune", *(values if self.interface.setpoint.ctype.is_float else map(round, values)))
 
     @property
     def lsb(self):
         """One step of the output in fixed point, and about as much as float32 resolves otherwise."""
-        actuator = self.program.actuator
+        actuator = self.actuator
         return max(abs(actuator.step), (actuator.high - actuator.low) * 2**-20)

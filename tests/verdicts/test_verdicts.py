@@ -43,18 +43,18 @@ def one_more(match):
 @pytest.mark.parametrize(
     ("format", "old", "new"),
     [
-        pytest.param("q15", r"(k_gap1 = )(\d+)", one_more, id="constant"),
+        pytest.param("q15", r"(k_difference1 = )(\d+)", one_more, id="constant"),
         pytest.param("q31", r"(k_integral = )(\d+)", one_more, id="last bit of a constant"),
         pytest.param("f32", r"0\.99225f", "0.9922501f", id="last bit of a float"),
         pytest.param("f64", r"lag1_pole = -", "lag1_pole = ", id="sign"),
-        pytest.param("q15", r"taps \+ s->integral", "taps - s->integral", id="operator"),
+        pytest.param("q15", r"terms \+ s->integral", "terms - s->integral", id="operator"),
         pytest.param("q15", r"(demand >> )(\d+)", one_more, id="shift"),
         pytest.param("q31", r"demand = high;", "", id="clamp"),
         pytest.param("f32", r"demand = low;", "demand = -0.0f;", id="sign of zero"),
-        pytest.param("q15", r"s->integral_carry = integral_owed.*", "", id="state update"),
+        pytest.param("q15", r"s->integral_residual = integral_sum.*", "", id="state update"),
         pytest.param("f32", r"s->last_output = demand;", "", id="state that no scenario reads"),
         pytest.param("f32", r"s->bad_input = 1u;", "", id="only NaN shows it"),
-        pytest.param("q15", r"s->integral = \(level.*", "(void)level; (void)taps;", id="resume"),
+        pytest.param("q15", r"s->integral = \(manual.*", "(void)manual; (void)terms;", id="resume"),
         pytest.param("q15", r"s->lag1 = 0;", "", id="init"),
     ],
 )

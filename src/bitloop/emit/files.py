@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bitloop.emit.description import description
+from bitloop.emit.functions import declarations, physical
 from bitloop.emit.syntax import Writer, helper_name, literal, outward
-from bitloop.program.converter import Converter
-from bitloop.program.interface import CType
+from bitloop.program.interface import Port, Setting
 from bitloop.program.program import Member, Program
-from bitloop.realize.choose import Realization
-from bitloop.realize.describe import at_a_limit, difference_equation, structure
-from bitloop.realize.scaling import limits
-from bitloop.templating import MARK, render
+from bitloop.realize.realization import Realization
+from bitloop.templating import MARK, comment, render
 from bitloop.version import __version__
 
 _HELPER_ORDER = ("mul", "upper", "add", "outside", "beyond", "not_finite", "with_sign", "min", "max", "clamp")
@@ -35,26 +34,19 @@ def c_files(realization: Realization, templates: Path | None = None) -> dict[str
         "digest": spec.digest()[:16],
         "hash": f"{program.hash:#010x}",
         "sample_time": spec.sample_time,
-        "compute_delay": spec.compute_delay,
-        "floating": interface.input.is_float,
-        "split": interface.split,
-        "equation": _wrapped(difference_equation(realization.design)),
-        "structure": textwrap.wrap(" ".join([*structure(realization), at_a_limit(realization)]), 96),
-        "arithmetic": realization.arithmetic,
-        "response_error": realization.response_error,
-        "stable": realization.design.analysis.stable,
-        "warnings": [textwrap.wrap(f"WARNING: {text}.", 96) for text in realization.warnings],
-        "clamped": any(var.name == "setpoint_code" for var in realization.proof.ranges),
-        "bumpless": bool(realization.structure.integral or realization.structure.observer),
-        "measurement": _port(interface.input, program.sensor, spec.measurement.unit),
-        "output": _port(interface.output.ctype, program.actuator, spec.output.unit),
+        "sample_rate": float(1 / spec.period),
+        "floating": interface.output.ctype.is_float,
+        "description": list(description(realization)),
+        "ports": [_value(port) for port in interface.ports],
+        "inputs": [port.name for port in interface.inputs],
+        "output": _value(interface.output),
+        "gains": [_value(gain) for gain in interface.gains],
         "members": [_member(member) for member in program.members],
-        "ellipses": program.ellipses,
         "hints": _hints(program),
-        "gains": _gains(program),
         "helpers": [
             {"kind": k, "ctype": t.value, "name": helper_name(interface.prefix, k, t)} for k, t in helpers
         ],
+        "functions": list(declarations(program, realization.bumpless)),
         "bodies": bodies,
     }
     return {
@@ -67,11 +59,14 @@ def scaling_file(realizations: Sequence[Realization]) -> dict[str, str]:
     spec = realizations[0].design.spec
     formats = {}
     for realization in realizations:
-        program, interface = realization.program, realization.program.interface
+        interface = realization.program.interface
         formats[interface.format] = {
-            "measurement": _scaling(interface.input, program.sensor),
-            "output": _scaling(interface.output.ctype, program.actuator),
-            "gains": {g.name: {"ctype": g.ctype.value, "scale": g.scale} for g in program.gains},
+            "measurement": _scaling(interface.measurements[0]),
+            "output": _scaling(interface.output),
+            "gains": {
+                gain.name: {"ctype": gain.ctype.value, "scale": gain.scale} for gain in interface.gains
+            },
+            "inputs": [{"name": port.name, **_scaling(port)} for port in interface.inputs],
         }
     document = {
         "format_version": 1,
@@ -83,20 +78,25 @@ def scaling_file(realizations: Sequence[Realization]) -> dict[str, str]:
     return {f"{spec.name}.json": json.dumps(document, indent=2) + "\n"}
 
 
-def _scaling(ctype: CType, converter: Converter) -> dict[str, Any]:
-    scale, offset = (converter.step, converter.offset) if converter.coded else (1.0, 0.0)
-    return {"ctype": ctype.value, "scale": scale, "offset": offset}
+def _scaling(value: Port | Setting) -> dict[str, Any]:
+    return {"ctype": value.ctype.value, "scale": value.scale, "offset": value.offset}
 
 
-def _port(ctype: CType, converter: Converter, unit: str) -> dict[str, Any]:
-    low, high = limits(ctype, converter)
+def _value(value: Port | Setting) -> dict[str, Any]:
+    """What the header's macros say of a port or a gain."""
+    low, high = value.limits if isinstance(value, Port) else (value.low, value.high)
+    numbers = {"low": low, "high": high} | ({"default": value.default} if isinstance(value, Setting) else {})
+    name = f"{value.name} in {value.unit}" if value.unit else value.name
+    conversion = (
+        f"The C holds {name} as it is." if value.ctype.is_float else f"{name} = OFFSET + SCALE * count"
+    )
     return {
-        **_scaling(ctype, converter),
-        "unit": unit,
-        "low": literal(low, ctype),
-        "high": literal(high, ctype),
-        "codes": [low, high],
-        "range": [f"{converter.physical(end):.7g}" for end in (low, high)],
+        **_scaling(value),
+        "name": value.name,
+        "conversion": comment(conversion),
+        "ends": [float(low), float(high)],
+        **{key: literal(number, value.ctype) for key, number in numbers.items()},
+        **{f"{key}_text": comment(physical(value, number)) for key, number in numbers.items()},
     }
 
 
@@ -120,24 +120,3 @@ def _hints(program: Program) -> list[str]:
     """The bounds of the state, as thresholds for the widening of Frama-C's Eva."""
     integers = (m for m in program.members if not m.var.ctype.is_float and m.setting is None)
     return textwrap.wrap(", ".join(map(str, sorted({end for m in integers for end in (m.low, m.high)}))), 90)
-
-
-def _gains(program: Program) -> list[dict[str, Any]]:
-    return [
-        {
-            "name": gain.name,
-            "ctype": gain.ctype.value,
-            "scale": gain.scale,
-            **{key: literal(getattr(gain, key), gain.ctype) for key in ("low", "high", "default")},
-        }
-        for gain in program.gains
-    ]
-
-
-def _wrapped(terms: Sequence[str]) -> list[str]:
-    lines = [terms[0]]
-    for term in terms[1:]:
-        if len(lines[-1]) + len(term) > 90:
-            lines.append("    ")
-        lines[-1] += f" {term}"
-    return lines

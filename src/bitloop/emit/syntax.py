@@ -1,6 +1,7 @@
 """Expressions, conditions and statements in C."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 
@@ -24,6 +25,11 @@ def literal(value: Number, ctype: CType) -> str:
     return f"{value}{'u' if ctype.limits[0] == 0 else 'LL' if abs(value) >= 2**31 else ''}"
 
 
+def _hexadecimal(value: int) -> str:
+    """A signed constant, whatever the width of int."""
+    return f"{value:#x}{'LL' if value >= 2**31 else 'L' if value >= 2**15 else ''}"
+
+
 class Writer:
     """Writes the functions of one file, and notes which helpers they call."""
 
@@ -32,6 +38,7 @@ class Writer:
         self.helpers: set[tuple[str, CType]] = set()
         self._declared: set[ir.Var] = set()
         self._mutable: set[ir.Var] = set()
+        self._constants: dict[ir.Const, str] = {}
         self._ranges: Mapping[ir.Var, tuple[Fraction, Fraction]] = {}
 
     def body(self, function: ir.Function, ranges: Mapping[ir.Var, tuple[Fraction, Fraction]]) -> list[str]:
@@ -40,8 +47,11 @@ class Writer:
         targets = [node.target for node in nodes if isinstance(node, ir.Assign)]
         self._mutable = {var for var in targets if targets.count(var) > 1}
         self._declared, self._ranges = set(), ranges
-        named = dict.fromkeys(node for node in nodes if isinstance(node, ir.Const) and node.name)
-        declared = [(f"const {c.ctype.value} {c.name} = {literal(c.value, c.ctype)};", c.note) for c in named]
+        self._constants = _distinct_names(node for node in nodes if isinstance(node, ir.Const) and node.name)
+        declared = [
+            (f"const {c.ctype.value} {name} = {literal(c.value, c.ctype)};", c.note)
+            for c, name in self._constants.items()
+        ]
         column = max((len(text) for text, _ in declared), default=0)
         lines = [f"{text:{column}} /* {comment(note)} */" if note else text for text, note in declared]
         lines += [f"(void){var.name};" for var in function.arguments if var not in nodes]
@@ -71,7 +81,7 @@ class Writer:
                 yield from self._branch(following, "} else if")
                 return
             case () if opening != "if":
-                yield from ("} else {", "    /* within the limits */")
+                yield from ("} else {", "    /* neither */")
             case (_, *_):
                 yield "} else {"
                 yield from self._inner(statement.otherwise)
@@ -133,7 +143,7 @@ class Writer:
     def value(self, expr: ir.Expr) -> str:
         match expr:
             case ir.Const(number, ctype, name):
-                return name or literal(number, ctype)
+                return self._constants[expr] if name else literal(number, ctype)
             case ir.Var(name, _, stored):
                 return f"s->{name}" if stored else name
             case ir.Cast(ir.Shift(ir.Var() as whole, 32, False), CType.I32):
@@ -142,13 +152,12 @@ class Writer:
                 return f"({ctype.value}){self._operand(arg)}"
             case ir.Shift(arg, bits, toward_zero):
                 return (
-                    f"{self._operand(arg)} / {literal(2**bits, arg.ctype)}"
+                    f"{self._operand(arg)} / {_hexadecimal(2**bits)}"
                     if toward_zero
                     else f"{self._operand(arg)} >> {bits}"
                 )
             case ir.LowBits(arg, bits):
-                suffix = "LL" if bits > 31 else "L" if bits > 15 else ""
-                return f"{self._operand(arg)} & {2**bits - 1:#x}{suffix}"
+                return f"{self._operand(arg)} & {_hexadecimal(2**bits - 1)}"
             case ir.Clamp(arg, low, high):
                 return self._call("clamp", arg.ctype, arg, low, high)
             case ir.Product(left, right, ctype):
@@ -169,6 +178,16 @@ class Writer:
     def _call(self, helper: str, ctype: CType, *arguments: ir.Expr) -> str:
         self.helpers.add((helper, ctype))
         return f"{helper_name(self._prefix, helper, ctype)}({', '.join(map(self.value, arguments))})"
+
+
+def _distinct_names(constants: Iterable[ir.Const]) -> dict[ir.Const, str]:
+    """A second constant of the same name gets a number."""
+    seen: Counter[str] = Counter()
+    names = {}
+    for constant in dict.fromkeys(constants):
+        seen[constant.name] += 1
+        names[constant] = constant.name + (f"_{seen[constant.name]}" if seen[constant.name] > 1 else "")
+    return names
 
 
 def helper_name(prefix: str, helper: str, ctype: CType) -> str:

@@ -134,6 +134,8 @@ class Setter:
 
     name: str
     arguments: tuple[Setting, ...]
+    note: str = ""
+    """What it does, for the header."""
 
 
 @dataclass(frozen=True)
@@ -189,10 +191,6 @@ class Interface:
     def procedures(self) -> dict[str, tuple[Field, ...]]:
         """The functions that only set the state, with their arguments after the state pointer."""
         return {"init": (), "resume": self.ports, **{one.name: one.arguments for one in self.setters}}
-
-    @property
-    def input(self) -> CType:
-        return self.setpoint.ctype
 
     @property
     def gains(self) -> tuple[Setting, ...]:

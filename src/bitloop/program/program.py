@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from bitloop.program.converter import Converter
-from bitloop.program.interface import Interface, Number, Setting
+from bitloop.program.interface import Interface, Number
 from bitloop.program.ir import Function, Return, Statement, Var, flattened
 
 
@@ -44,6 +43,10 @@ class Program:
     functions: Mapping[str, Function]
     members: tuple[Member, ...]
     ellipses: tuple[Ellipse, ...]
+    notes: tuple[str, ...] = ()
+    """What the blocks around the controller do, for the header."""
+    compensated: tuple[str, ...] = ()
+    """The members whose sums keep a residual."""
 
     def body(self, name: str) -> tuple[Statement, ...]:
         """The statements of a function, with those of the function that it calls at its end."""
@@ -58,19 +61,3 @@ class Program:
         from bitloop.program.fingerprint import fingerprint
 
         return fingerprint(self)
-
-    @property
-    def sensor(self) -> Converter:
-        return self.interface.measurements[0].converter
-
-    @property
-    def actuator(self) -> Converter:
-        return self.interface.output.converter
-
-    @property
-    def gains(self) -> tuple[Setting, ...]:
-        return self.interface.gains
-
-    @property
-    def output_limits(self) -> tuple[Number, Number]:
-        return self.interface.output.limits

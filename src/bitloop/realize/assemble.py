@@ -26,7 +26,10 @@ def assemble(interface: Interface, blocks: Sequence[Block]) -> Program:
     setters = []
     for name in dict.fromkeys(name for block in blocks for name in block.setters):
         parts = [(block, block.setters[name]) for block in blocks if name in block.setters]
-        setters.append(Setter(name, tuple(dict.fromkeys(a for _, part in parts for a in part.arguments))))
+        arguments = dict.fromkeys(argument for _, part in parts for argument in part.arguments)
+        setters.append(
+            Setter(name, tuple(arguments), " ".join(dict.fromkeys(p.note for _, p in parts if p.note)))
+        )
         functions.append(_function(name, setters[-1].arguments, ((b, part.write) for b, part in parts)))
     if interface.split:
         functions.append(_function("output", interface.inputs, ((block, block.output) for block in blocks)))
@@ -42,6 +45,8 @@ def assemble(interface: Interface, blocks: Sequence[Block]) -> Program:
         },
         members,
         tuple(ellipse for block in blocks for ellipse in block.code.ellipses),
+        tuple(block.note for block in blocks if block.note),
+        tuple(owner.var.name for block in blocks for owner in block.code.residuals),
     )
 
 

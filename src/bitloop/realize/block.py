@@ -16,6 +16,7 @@ class SetterPart:
 
     arguments: tuple[Setting, ...]
     write: Callable[[], None]
+    note: str
 
 
 class Block:
@@ -25,6 +26,8 @@ class Block:
     """
 
     title: str
+    note = ""
+    """What the block does, for the header."""
     outputs: tuple[Signal, ...] = ()
     """The locals that later blocks may read. The proof checks their ranges, and knows no more of them."""
     setters: Mapping[str, SetterPart] = {}

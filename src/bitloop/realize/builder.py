@@ -13,6 +13,13 @@ from bitloop.realize.arithmetic import Arithmetic, cast
 from bitloop.realize.signals import MARGIN, Register, Signal, Term, Tunable
 
 
+def ends(low: Number, high: Number, ctype: CType, name: str, what: str) -> tuple[ir.Const, ir.Const]:
+    """Two named constants, each explained as the lower or the upper `what`."""
+    return ir.Const(low, ctype, f"{name}_min", f"the lower {what}"), ir.Const(
+        high, ctype, f"{name}_max", f"the upper {what}"
+    )
+
+
 class Builder:
     """`members` is the state of the whole controller. Each name that the block declares begins with
     `prefix`."""
@@ -105,9 +112,9 @@ class Builder:
     def residual(self, owner: Register, low: Fraction, high: Fraction, scale: Fraction) -> ir.Var:
         """A member for what an addition to `owner` could not hold, to be added the next time."""
         name, whole = owner.var.name, self.members[owner.var.name]
-        note, ctype = f"what {name} is still owed", self.arithmetic.accumulator
+        note, ctype = f"the rounding residual of {name}", self.arithmetic.accumulator
         var = self.member(
-            f"{name}_carry", ctype, (low, high), note, whole.scale * float(scale), whole.unit, 0
+            f"{name}_residual", ctype, (low, high), note, whole.scale * float(scale), whole.unit, 0
         )
         return self.residuals.setdefault(owner, var)
 
@@ -116,7 +123,7 @@ class Builder:
         ctype, peak = self.arithmetic.operand_type, gain.peak * MARGIN
         bound = peak if ctype.is_float else math.ceil(peak * Fraction(2) ** fraction_bits)
         initial = self.arithmetic.constant(gain.initial, fraction_bits, ctype).value
-        note = f"the tunable coefficient of {term.note}"
+        note = f"{term.note}, which tune sets"
         var = self.member(term.name, ctype, (-bound, bound), note, 2.0**-fraction_bits, setting=initial)
         self.coefficients[term.name] = Register(var, peak, fraction_bits, fraction_bits)
         return var
@@ -138,9 +145,11 @@ class Builder:
 
     def clamp(self, value: ir.Expr, register: Register) -> ir.Expr:
         """Hold a value within the bounds claimed for a register."""
-        member, ctype = self.members[register.var.name], value.ctype
-        bound = self.arithmetic.constant(member.high / MARGIN, 0, ctype).value
-        return cast(ir.Clamp(value, ir.Const(-bound, ctype), ir.Const(bound, ctype)), register.var.ctype)
+        name, ctype = register.var.name, value.ctype
+        bound = self.arithmetic.constant(self.members[name].high / MARGIN, 0, ctype).value
+        return cast(
+            ir.Clamp(value, *ends(-bound, bound, ctype, name, f"bound of {name}")), register.var.ctype
+        )
 
     def read(self, register: Register, name: str) -> Signal:
         """The register as an operand."""

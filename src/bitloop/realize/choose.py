@@ -1,13 +1,12 @@
 """The search for the cheapest realization that is proven safe and is faithful."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from bitloop.errors import DesignError
 from bitloop.lti import TransferFunction
 from bitloop.program.interface import CType, Interface, Port
-from bitloop.program.program import Program
-from bitloop.proof.bounds import Proof, prove
+from bitloop.proof.bounds import prove
 from bitloop.proof.linear import linearize
 from bitloop.realize.arithmetic import Arithmetic
 from bitloop.realize.assemble import assemble
@@ -15,12 +14,11 @@ from bitloop.realize.chain import chain
 from bitloop.realize.controller.structure import Structure, linear_structure, pid_structure
 from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
-from bitloop.realize.scaling import ports, unresolved_counts
+from bitloop.realize.realization import Realization
+from bitloop.realize.scaling import ports
 from bitloop.realize.trial import Trial
-from bitloop.simulate.fidelity import LimitCycle, tolerance
-from bitloop.simulate.scenarios import standard_scenarios
-from bitloop.spec import Scenario
-from bitloop.synthesis import Design, LoopAnalysis, analyse
+from bitloop.simulate.scenarios import StandardScenario, standard_scenarios, trial_scenarios
+from bitloop.synthesis import Design
 from bitloop.synthesis.circle import Circle
 from bitloop.synthesis.law import PidLaw
 from bitloop.synthesis.windup import anti_windup, integral_limit, loop_speed
@@ -31,46 +29,6 @@ _POOR = 2**-9
 """A controller whose frequency response is off by more than this is never emitted."""
 _GOOD = {"q15": _POOR, "q31": 2**-16, "f32": 2**-16, "f64": 2**-30}
 """What is expected of each format, where any realization reaches it."""
-
-
-@dataclass(frozen=True)
-class Realization:
-    """A design in one format."""
-
-    design: Design
-    structure: Structure
-    program: Program
-    proof: Proof
-    controller: TransferFunction
-    setpoint_path: TransferFunction
-    """The linear controller with its coefficients as rounded."""
-    arithmetic: str
-    response_error: float
-    """The largest relative error of the frequency response."""
-    deviation: float | None = None
-    """From the ideal loop in the standard scenarios; None for an unstable design."""
-    limit_cycle: LimitCycle | None = None
-    passed_over: tuple[str, ...] = ()
-    """Why each cheaper realization would not do."""
-    refusal: str | None = None
-    """Set if even this, the best one, is not faithful: why, and what would work. Its C is not handed out."""
-
-    @property
-    def format(self) -> str:
-        return self.program.interface.format
-
-    @property
-    def tolerance(self) -> float:
-        return tolerance(self.design.spec, self.program.sensor)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(unresolved_counts(self.program.interface))
-
-    @cached_property
-    def analysis(self) -> LoopAnalysis:
-        """The loop with the rounded coefficients."""
-        return analyse(self.design.plant, self.controller, self.setpoint_path)
 
 
 class Realizer:
@@ -103,8 +61,12 @@ class Realizer:
         return linear_structure(anti_windup(design, law))
 
     @cached_property
-    def standard_scenarios(self) -> tuple[Scenario, ...]:
-        return standard_scenarios(self.design)
+    def trial_scenarios(self) -> tuple[StandardScenario, ...]:
+        return trial_scenarios(self.design)
+
+    @cached_property
+    def standard_scenarios(self) -> tuple[StandardScenario, ...]:
+        return standard_scenarios(self.design, self.trial_scenarios)
 
     def realize(self, format: str) -> Realization:
         """The cheapest within half the tolerance, or else the cheapest about as good as the best."""
@@ -140,7 +102,7 @@ class Realizer:
         except DesignError as error:
             raise DesignError(f"{spec.label}: {error}") from None
         sensor = inputs[1]
-        trial = Trial(self.design, self.standard_scenarios, inputs, actuator)
+        trial = Trial(self.design, self.trial_scenarios, inputs, actuator)
         tried: list[Realization] = []
         reasons: list[str] = []
         interface = Interface(spec.name, format, inputs, actuator, split=spec.split_step)
@@ -200,7 +162,8 @@ class Realizer:
         )
 
     def _cause(self, best: Realization) -> str:
-        sides = (("measurement", best.program.sensor), ("output", best.program.actuator))
+        interface = best.program.interface
+        sides = [(port.name, port.converter) for port in (*interface.measurements, interface.output)]
         steps = " and ".join(f"{abs(side.step):.3g} at the {name}" for name, side in sides if side.step)
         if steps and best.response_error < 2**-16:
             return (

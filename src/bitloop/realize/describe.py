@@ -5,8 +5,8 @@ from typing import Any
 
 from bitloop.lti.polynomial import pad
 from bitloop.proof.affine import Affine
-from bitloop.realize.choose import Realization
 from bitloop.realize.controller.observer import ANTI_WINDUP
+from bitloop.realize.realization import Realization
 from bitloop.synthesis import Design
 
 
@@ -42,15 +42,15 @@ def structure(realization: Realization) -> list[str]:
         found.append("The integrator is split off, so its pole is exactly 1.")
     if plan.derivative:
         found.append(
-            "The derivative is the gap between its input and a copy that follows it, so it is zero at rest "
-            "and on the first step."
+            "The derivative is the difference between its input and a copy that follows it, so it is "
+            "zero at rest and on the first step."
         )
     elif plan.sections:
         order = sum(1 if section.damping is None else 2 for section in plan.sections)
         poles = (
             "The stable pole is a low-pass section"
             if order == 1
-            else f"The {order} stable poles are a ladder of low-pass sections"
+            else f"The {order} stable poles are a cascade of low-pass sections"
         )
         found.append(f"{poles} of unit gain in delta form, so rounding cannot move the gain at rest.")
     if plan.observer:
@@ -58,11 +58,7 @@ def structure(realization: Realization) -> list[str]:
             f"An observer form of order {len(plan.observer)} holds the poles that could wind up; "
             "any integrator is last, at exactly 1."
         )
-    carried = [
-        m.var.name.removesuffix("_carry")
-        for m in realization.program.members
-        if m.var.name.endswith("_carry")
-    ]
+    carried = realization.program.compensated
     if carried:
         found.append(
             f"Error feedback on {', '.join(carried)} keeps increments that are finer than the last bit."
@@ -70,11 +66,11 @@ def structure(realization: Realization) -> list[str]:
     return found or ["The controller is a gain, with no memory."]
 
 
-def at_a_limit(realization: Realization) -> str:
+def saturation_behaviour(realization: Realization) -> str:
     plan = realization.structure
     if plan.observer or (plan.integral and plan.integral.gain != Affine()):
         return plan.integral.rule.value if plan.integral else ANTI_WINDUP
-    return "At a limit the output is clamped; this controller has nothing that could wind up."
+    return "The output saturates at its limits. This controller has nothing that could wind up."
 
 
 def summary(realization: Realization) -> dict[str, Any]:

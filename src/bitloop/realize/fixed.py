@@ -15,6 +15,7 @@ from bitloop.realize.signals import Register, Signal, Term, Tunable, peak_of
 _TWO = Fraction(2)
 _COARSEST = _TWO**-11
 """The relative error that a tunable coefficient may have at the low end of its range."""
+_ROUNDS = "makes a right shift by {} round to nearest"
 
 
 class Fixed(Arithmetic):
@@ -26,7 +27,7 @@ class Fixed(Arithmetic):
         self.accumulator, self._precision = accumulator, precision
         self.coefficient_error = _TWO**-precision
         self.noise = _TWO ** (-26 if accumulator is CType.I32 else -40)
-        self.description = f"{accumulator.bits}-bit sums, coefficients good to {precision} bits"
+        self.description = f"{accumulator.bits}-bit accumulators, with coefficients good to {precision} bits"
 
     def widest(self) -> "Fixed":
         return Fixed(CType.I64, self._precision)
@@ -60,7 +61,9 @@ class Fixed(Arithmetic):
             if bits <= 0:
                 return _times(2**-bits, cast(value, ctype))
             if nearest:
-                value = ir.Op("+", value, ir.Const(2 ** (bits - 1), value.ctype))
+                value = ir.Op(
+                    "+", value, ir.Const(2 ** (bits - 1), value.ctype, f"half_{bits}", _ROUNDS.format(bits))
+                )
             return cast(ir.Shift(value, min(bits, value.ctype.bits - 1)), ctype)
 
         return one(signal.expr) if signal.minus is None else ir.Op("-", one(signal.expr), one(signal.minus))
@@ -97,8 +100,8 @@ class Fixed(Arithmetic):
             exact: ir.Expr = residual
             for term in fine:
                 exact = add(exact, term, stored + extra)
-            note = f"What is too fine for {name} is carried to the next step, so nothing is lost."
-            exact = code.let(f"{name}_owed", exact, note)
+            note = f"Error feedback: the bits that {name} cannot hold are kept for the next step."
+            exact = code.let(f"{name}_sum", exact, note)
             code.assign(residual, ir.LowBits(exact, extra))
             total = ir.Shift(exact, extra)
         for term in terms:
@@ -112,7 +115,7 @@ class Fixed(Arithmetic):
         least, most = -(-int(low.value) >> bits) << bits, ((int(high.value) + 1) >> bits << bits) - 1
         if least >= most or max(-least, most) >> bits > 255:
             return None
-        note, ctype = "just within the limit, and cheap to compare with", self.accumulator
+        note, ctype = "just within the output limit, and cheap to compare with", self.accumulator
         return ir.Outside(
             value, ir.Const(least, ctype, "near_low", note), ir.Const(most, ctype, "near_high", note)
         )
@@ -146,9 +149,7 @@ class Fixed(Arithmetic):
         if isinstance(term.gain, Tunable):
             factor = code.coefficient(term, term.gain, bits - excess)
         else:
-            gain = f"{float(term.gain):.9g}"
-            physical = f", for a gain of {term.note}" if term.note not in ("", gain) else ""
-            note = f"{gain} * 2^{bits - excess}{physical}"
+            note = f"{term.note}: {float(term.gain):.9g} * 2^{bits - excess}".removeprefix(": ")
             factor = self.constant(term.gain, bits - excess, CType.I32, term.name, note)
         for sign, value in ((1, signal.expr), (-1, signal.minus)):
             if value is None:
@@ -161,7 +162,12 @@ class Fixed(Arithmetic):
                     )
                     continue
             if sign < 0 and isinstance(factor, ir.Const):
-                sign, factor = 1, ir.Const(-factor.value, CType.I32, f"minus_{factor.name}", "its negative")
+                sign, factor = (
+                    1,
+                    ir.Const(
+                        -factor.value, CType.I32, f"minus_{factor.name}", f"the negative of {factor.name}"
+                    ),
+                )
             if before:
                 value = code.let(f"{factor.name}_input", _times(2**before, value))
             product = ir.Product(factor, value, self.accumulator)
@@ -182,4 +188,8 @@ def _width(signal: Signal) -> int:
 
 def _times(factor: int, value: ir.Expr) -> ir.Expr:
     """A left shift, written as the product that C defines for negative values too."""
-    return value if factor == 1 else ir.Op("*", value, ir.Const(factor, value.ctype))
+    bits = factor.bit_length() - 1
+    name, note = (
+        (f"shift_{bits}", f"a left shift by {bits}, as a product") if factor == 2**bits else ("factor", "")
+    )
+    return value if factor == 1 else ir.Op("*", value, ir.Const(factor, value.ctype, name, note))

@@ -62,14 +62,19 @@ class Floating(Arithmetic):
             return self.sum(code, terms, 0, None)
         bound = self.noise / 4 * (register.peak + peak_of(terms))
         residual = code.residual(register, -bound, bound, Fraction(1))
-        note = f"What rounding drops from {name} is carried to the next step, so nothing is lost."
-        increment = code.let(f"{name}_owed", self.sum(code, terms, 0, residual), note)
+        note = f"Compensated sum: what rounding drops from {name} is kept for the next step."
+        increment = code.let(f"{name}_sum", self.sum(code, terms, 0, residual), note)
         gained = ir.Op("-", ir.Op("+", register.var, increment), register.var)
         code.assign(residual, ir.Op("-", increment, gained))
         return increment
 
     def outside(self, value: ir.Var, low: ir.Const, high: ir.Const) -> ir.Outside | None:
         if low.value == 0:
-            return ir.Outside(value, low, high)
+            return ir.Outside(value, ir.Const(0.0, low.ctype), high)
         inner, ctype = min(-low.value, high.value), self.accumulator
-        return ir.Outside(value, ir.Const(-inner, ctype), ir.Const(inner, ctype)) if inner > 0 else None
+        upper = (
+            high
+            if inner == high.value
+            else ir.Const(inner, ctype, "near", "the smaller output limit in size")
+        )
+        return ir.Outside(value, ir.Const(-inner, ctype), upper) if inner > 0 else None

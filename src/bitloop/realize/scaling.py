@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from bitloop.errors import DesignError
 from bitloop.program.converter import Converter
-from bitloop.program.interface import CType, Interface, Number, Port, Role, inward
+from bitloop.program.interface import CType, Interface, Port, Role, inward
 from bitloop.spec import Signal, Spec
 
 WORDS = {"q15": CType.I16, "q31": CType.I32, "f32": CType.F32, "f64": CType.F64}
@@ -76,10 +76,3 @@ def _scaling(signal: Signal, format: str, key: str) -> tuple[CType, Converter]:
     unit = Fraction(2) ** (1 - exponent(1 / max(-ends[0], ends[1])) + 1 - ctype.bits)
     first, last = math.ceil(ends[0] / unit), min(math.floor(ends[1] / unit), ctype.limits[1])
     return ctype, Converter(low, high, float(unit), offset, float(first), float(last), coded=True)
-
-
-def limits(ctype: CType, converter: Converter) -> tuple[Number, Number]:
-    """The least and the greatest value of the type within the signal's range."""
-    if ctype.is_float:
-        return inward(ctype, converter.low, converter.high)
-    return int(converter.first), int(converter.last)

@@ -10,7 +10,6 @@ from bitloop.program.program import Program
 from bitloop.simulate.fidelity import Deviation, LimitCycle, ideal_loop, limit_cycle
 from bitloop.simulate.loop import Loop
 from bitloop.simulate.reference import Reference
-from bitloop.simulate.scenarios import trial_scenarios
 from bitloop.simulate.stimulus import Chunk, Floats, Stimulus
 from bitloop.spec import Scenario
 from bitloop.synthesis import Design
@@ -24,8 +23,6 @@ class Trial:
     ) -> None:
         self._plant, interface = design.sampled_plant, Interface("trial", "", tuple(inputs), output)
         self._runs: list[list[tuple[Chunk, Floats]]] = []
-        plain = [s for s in scenarios if s.initial is None and not (s.tune or s.limit or s.saturated)]
-        scenarios = trial_scenarios(design) if design.follows_sines else plain
         for scenario in scenarios if design.analysis.stable else ():
             ideal, chunks = (
                 ideal_loop(design, interface),

@@ -15,7 +15,7 @@ from bitloop.handwritten.judge import judge, measured
 from bitloop.handwritten.loop import HostLoop
 from bitloop.handwritten.margins import margin_figures
 from bitloop.handwritten.response import Restless, Unmeasured, come_to_rest
-from bitloop.realize.choose import Realization
+from bitloop.realize.realization import Realization
 from bitloop.regression import differences, snapshot, source_text
 from bitloop.regression.baseline import FormatRecord, SourceText
 from bitloop.regression.results import CheckResult, Finding

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from bitloop.lti.polynomial import pad
-from bitloop.realize.choose import Realization
+from bitloop.realize.realization import Realization
 from bitloop.regression import source_text
 from bitloop.regression.baseline import FormatRecord, short_hash
 from bitloop.regression.signature import signature_of

@@ -10,7 +10,7 @@ from bitloop.errors import ToolError
 from bitloop.files import replacing
 from bitloop.program.interface import layout
 from bitloop.program.runner import Steps
-from bitloop.realize.choose import Realization
+from bitloop.realize.realization import Realization
 from bitloop.rig.device import Device
 from bitloop.rig.handshake import handshake
 from bitloop.rig.link import Link, open_link

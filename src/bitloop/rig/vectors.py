@@ -11,7 +11,7 @@ import numpy as np
 
 from bitloop.program.interface import Interface, Number, Role, layout
 from bitloop.program.runner import Action, Call, Runner, Steps
-from bitloop.realize.choose import Realization
+from bitloop.realize.realization import Realization
 from bitloop.simulate.loop import Loop
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.stimulus import Floats, Stimulus

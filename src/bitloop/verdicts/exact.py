@@ -7,7 +7,7 @@ import numpy as np
 
 from bitloop.program.interface import CType, Field, Port, layout
 from bitloop.program.runner import Action, Call, Runner
-from bitloop.realize.choose import Realization
+from bitloop.realize.realization import Realization
 from bitloop.simulate.fidelity import unpack
 from bitloop.verdicts.results import Mismatch, Word
 

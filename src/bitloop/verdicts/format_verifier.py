@@ -10,7 +10,7 @@ from bitloop.errors import RunError
 from bitloop.files import replacing
 from bitloop.program.interface import Interface, layout
 from bitloop.program.runner import Call, Runner, Steps
-from bitloop.realize.choose import Realization
+from bitloop.realize.realization import Realization
 from bitloop.run.loop import LoopSteps
 from bitloop.run.targets import TargetRunner
 from bitloop.simulate.fidelity import IdealComparison, unpack

@@ -9,7 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from bitloop.realize.choose import Realization
+from bitloop.realize.realization import Realization
 from bitloop.simulate.fidelity import unpack
 from bitloop.simulate.loop import physical
 from bitloop.simulate.stimulus import Floats

@@ -12,7 +12,7 @@ from bitloop.arguments import chosen
 from bitloop.build import Build, files_of
 from bitloop.errors import RunError, SpecError
 from bitloop.files import write_generated
-from bitloop.realize.choose import Realization
+from bitloop.realize.realization import Realization
 from bitloop.run.host import Compiler, HostRunner
 from bitloop.run.targets import TARGETS, TargetRunner, open_target, supports
 from bitloop.spec import Spec

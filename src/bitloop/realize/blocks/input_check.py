@@ -8,7 +8,7 @@ from bitloop.program.interface import CType, Port
 from bitloop.realize.arithmetic import cast
 from bitloop.realize.block import Block
 from bitloop.realize.blocks.output import Hold
-from bitloop.realize.builder import Builder
+from bitloop.realize.builder import Builder, ends
 from bitloop.realize.scaling import exponent
 from bitloop.realize.signals import Signal
 
@@ -31,15 +31,16 @@ class IntegerInputs(Block):
             value, (low, high) = cast(argument(port), CType.I32), port.ctype.limits
             # A converter that leaves half of the type unused frees bits for the coefficients.
             if port.counted and 2 * (port.span + 1) <= high - low + 1:
-                value, (low, high) = code.local(f"{port.name}_code", CType.I32), map(int, port.limits)
+                value, (low, high) = code.local(f"{port.name}_count", CType.I32), map(int, port.limits)
                 self._clamped.append(port)
             self.signals[port] = Signal.between(value, Fraction(low), Fraction(high))
         self.outputs = tuple(self.signals[port] for port in self._clamped)
+        self.note = "An input beyond the converter's counts is clamped to them." if self._clamped else ""
 
     def step(self) -> None:
-        note = "A code that the converter cannot give counts as its nearest end."
+        note = "A count that the converter cannot give is clamped to its range."
         for port in self._clamped:
-            low, high = (ir.Const(end, CType.I32) for end in port.limits)
+            low, high = ends(*port.limits, CType.I32, port.name, f"end of the range of {port.name}")
             self.code.assign(
                 self.signals[port].var, ir.Clamp(cast(argument(port), CType.I32), low, high), note
             )
@@ -50,6 +51,10 @@ class FloatInputs(Block):
     """One test of a float's bits finds NaN, infinity and huge values together."""
 
     title = "input check"
+    note = (
+        "An argument that is NaN or infinite changes nothing but bad_input, and the last output is held. "
+        "An input beyond about 1,000 times its range is clamped there. Smaller inputs are not clamped."
+    )
 
     def __init__(self, code: Builder, hold: Hold) -> None:
         super().__init__(code)
@@ -85,7 +90,11 @@ class FloatInputs(Block):
     def _check(self, rejection: tuple[ir.Statement, ...]) -> None:
         code = self.code
         for signal, value, sources in self._checks:
-            low, high = (code.arithmetic.constant(end, 0, value.ctype) for end in signal.range)
+            name = signal.var.name
+            high = code.arithmetic.constant(
+                signal.peak, 0, value.ctype, f"{name}_reach", f"where {name} is clamped"
+            )
+            low = ir.Const(-high.value, value.ctype)
             code.assign(signal.var, value)
             with code.when(ir.Outside(signal.var, low, high), "Not a number, or far beyond the range."):
                 code.add(ir.If(ir.NotFinite(sources), rejection))

@@ -41,7 +41,12 @@ class Output(Block):
     def init(self) -> None:
         if self._hold:
             low, high = self._port.limits
-            self.code.assign(self._hold.last, ir.Const(min(max(0.0, low), high), self._port.ctype))
+            self.code.assign(
+                self._hold.last,
+                ir.Const(
+                    min(max(0.0, low), high), self._port.ctype, "first_output", "the output nearest to zero"
+                ),
+            )
             self.code.clear(self._hold.flag)
         if not self.code.members:  # C has no empty struct
             self.code.clear(self.code.flag("unused", "this controller has no memory", 0))

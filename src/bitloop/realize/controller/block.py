@@ -9,7 +9,7 @@ from bitloop.proof.affine import Affine
 from bitloop.realize.arithmetic import cast
 from bitloop.realize.block import Block, SetterPart
 from bitloop.realize.blocks.output import Hold
-from bitloop.realize.builder import Builder
+from bitloop.realize.builder import Builder, ends
 from bitloop.realize.controller.bumpless import BumplessTuning
 from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.integrator import Integrator
@@ -19,6 +19,10 @@ from bitloop.realize.controller.sections import Sections
 from bitloop.realize.controller.slow_part import SlowPart
 from bitloop.realize.controller.structure import Input, Source, Structure
 from bitloop.realize.signals import Signal, Term, peak_of
+
+_BUMPLESS = (
+    "Change the gains. This is bumpless: the integral takes up the difference. Each is clamped to its range."
+)
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ class Controller(Block):
                 code, self._slow, in_order, sensor, bool(self._gains.bias.terms) and not structure.integrates
             )
         if structure.tunable:
-            self.setters = {"tune": SetterPart(self._gains.arguments, self._tune)}
+            self.setters = {"tune": SetterPart(self._gains.arguments, self._tune, _BUMPLESS)}
         self._ahead = None
         if split and self._stored & terms.keys():
             peak = demand.peak - sum(
@@ -85,12 +89,12 @@ class Controller(Block):
             )
             note, ctype = "the part of the next demand that is known already", arithmetic.accumulator
             self._ahead = code.register(
-                "ahead", ctype, peak, demand.fraction_bits, actuator, note, setting=0
+                "precomputed", ctype, peak, demand.fraction_bits, actuator, note, setting=0
             ).var
         self.limited = demand.limited(code.local("demand", arithmetic.accumulator))
         """The output of `step`, in the accumulator's scale."""
         low, high = map(Fraction, actuator.limits)
-        self.manual = Signal.between(code.local("level", arithmetic.operand_type), low, high)
+        self.manual = Signal.between(code.local("manual", arithmetic.operand_type), low, high)
         """The output of `resume`."""
         self.outputs = self.limited, self.manual
 
@@ -114,7 +118,7 @@ class Controller(Block):
 
     def step(self) -> None:
         source, signals = self._read(start=True)
-        terms = self.code.let("taps", self._sum(self._terms(signals)))
+        terms = self.code.let("terms", self._sum(self._terms(signals)))
         self._sections.advance(source, signals)
         if self._bumpless:
             self._bumpless.keep(signals, terms)
@@ -128,7 +132,7 @@ class Controller(Block):
         new = self._terms(
             {source: signal for source, signal in signals.items() if source not in self._stored}
         )
-        terms = code.let("taps", code.sum(list(new.values()), self._demand.fraction_bits, self._ahead))
+        terms = code.let("terms", code.sum(list(new.values()), self._demand.fraction_bits, self._ahead))
         # Integer sums can be regrouped, so there `prepare` has added the slow part already.
         self._slow.advance(
             terms, self._slow.add(terms) if code.arithmetic.is_float else terms, self._exact_error
@@ -142,14 +146,18 @@ class Controller(Block):
     def resume(self) -> None:
         code, arithmetic, demand = self.code, self.code.arithmetic, self._demand
         error, ctype = self._error(), arithmetic.operand_type
-        low, high = (ir.Const(end, ctype) for end in demand.port.limits)
+        low, high = ends(*demand.port.limits, ctype, "manual", "end of the output's range")
         code.assign(self.manual.var, ir.Clamp(cast(self._manual, ctype), low, high))
         source, signals = self._sources(error)
         signals |= self._sections.rest(source)
         self._set_started(1)
         target = arithmetic.rescale(self.manual, demand.fraction_bits, arithmetic.accumulator)
-        target = target if arithmetic.is_float else ir.Op("+", target, demand.level(Fraction(0)))
-        terms = code.let("taps", self._sum(self._terms(signals)))
+        target = (
+            target
+            if arithmetic.is_float
+            else ir.Op("+", target, demand.level(Fraction(0), "zero", "a count of zero"))
+        )
+        terms = code.let("terms", self._sum(self._terms(signals)))
         if self._bumpless:
             self._bumpless.keep(signals, terms)
         self._slow.resume(ir.Op("-", target, terms))
@@ -203,8 +211,8 @@ class Controller(Block):
         if share == 0:
             return measurement
         terms = [
-            Term("weight", share, setpoint, f"{float(share):.9g}"),
-            Term("minus_one", Fraction(-1), measurement, "-1"),
+            Term("weight", share, setpoint, "the setpoint's weight in the derivative"),
+            Term("minus_one", Fraction(-1), measurement),
         ]
         bits = self.code.arithmetic.sum_bits(peak_of(terms), terms)
         return Signal(self.code.sum(terms, bits), peak_of(terms), bits, operand=False)
@@ -224,7 +232,10 @@ class Controller(Block):
     def _read(self, start: bool = False) -> tuple[Signal, dict[Source, Signal]]:
         source, signals = self._sources(self._error())
         if start and self._started:
-            with self.code.when(ir.Unset(self._started), "The first step has no past to differ from."):
+            with self.code.when(
+                ir.Unset(self._started),
+                "The first step starts from its own inputs, so that there is no kick.",
+            ):
                 self._sections.rest(source)
                 if self._cancels_weight:
                     self._cancel_weight()
@@ -244,7 +255,7 @@ class Controller(Block):
         gains = sorted(self._structure.gains, key=lambda gain: gain.source not in self._stored)
         return {
             gain.source: self._gains.term(
-                gain.name, gain.value, signals[gain.source], f"the {gain.source.value}"
+                gain.name, gain.value, signals[gain.source], f"the gain on {gain.source.value}"
             )
             for gain in gains
             if gain.source in signals

@@ -23,7 +23,7 @@ class BumplessTuning:
         peak = (peak_of(list(terms.values())) + 2 * arithmetic.half(0)) * MARGIN
         note = "the last demand, without the integral"
         self._sum = code.register(
-            "last_taps", arithmetic.accumulator, peak, demand.fraction_bits, demand.port, note, setting=0
+            "last_terms", arithmetic.accumulator, peak, demand.fraction_bits, demand.port, note, setting=0
         )
         self.running = code.flag("running", "0 until the first step", 1) if flag else None
         self._last = {
@@ -71,7 +71,11 @@ class BumplessTuning:
         before = code.let("before", code.sum(terms, integral.fraction_bits))
         set_coefficients()
         after = code.let("after", code.sum(terms, integral.fraction_bits))
-        move = code.let("move", ir.Op("-", before, after), "The last output stays what it was.")
+        move = code.let(
+            "correction",
+            ir.Op("-", before, after),
+            "Bumpless: the integral takes up the change, so the last output stays the same.",
+        )
         demand = code.let("demand", self._integrator.add(self._sum.var))
         code.assign(self._sum.var, code.clamp(ir.Op("-", self._sum.var, move), self._sum))
 
@@ -80,6 +84,6 @@ class BumplessTuning:
             code.assign(move, ir.Op("max" if upper else "min", needed, code.zero(move.ctype)))
 
         self._integrator.demand.saturate(
-            demand, anti_windup, "At a limit the demand need only stay beyond it."
+            demand, anti_windup, "In saturation the demand only has to stay beyond the limit."
         )
         code.assign(integral.var, code.clamp(ir.Op("+", integral.var, move), integral))

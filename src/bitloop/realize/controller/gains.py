@@ -6,7 +6,7 @@ from fractions import Fraction
 from bitloop.program import ir
 from bitloop.program.interface import Port, Setting
 from bitloop.proof.affine import Affine
-from bitloop.realize.builder import Builder
+from bitloop.realize.builder import Builder, ends
 from bitloop.realize.controller.structure import Input, Structure, TunableGain
 from bitloop.realize.scaling import exponent
 from bitloop.realize.signals import MARGIN, Signal, Term, Tunable, peak_of
@@ -40,10 +40,11 @@ class Gains:
     def term(self, name: str, gain: Affine, signal: Signal, purpose: str) -> Term:
         """The product of a physical gain and a signal."""
         if not gain.terms:
-            return Term(name, gain.constant * self.ratio, signal, f"{float(gain.constant):.9g}")
+            physical = f" ({float(gain.constant):.9g} in physical units)" if self.ratio != 1 else ""
+            return Term(name, gain.constant * self.ratio, signal, purpose + physical)
         self._forms[name] = form = gain * self.ratio
-        ends = [sorted((form[n] * one.low, form[n] * one.high)) for n, one in self._tunable.items()]
-        low, high = (sum(side, form.constant) for side in zip(*ends, strict=True))
+        shares = [sorted((form[n] * one.low, form[n] * one.high)) for n, one in self._tunable.items()]
+        low, high = (sum(side, form.constant) for side in zip(*shares, strict=True))
         peak, initial = self.peak(form), self.initial(form)
         # A range that holds zero has no least gain, so a share of its peak stands in.
         least = min(abs(low), abs(high)) if low * high > 0 else min(peak / 1024, abs(initial) or peak)
@@ -51,14 +52,23 @@ class Gains:
 
     def init(self) -> None:
         for register in self._code.coefficients.values():
-            initial = self._code.members[register.var.name].setting or 0
-            self._code.assign(register.var, ir.Const(initial, register.var.ctype))
+            member = self._code.members[register.var.name]
+            value = member.setting or 0
+            note = "for the gains of the spec"
+            note += (
+                ""
+                if member.var.ctype.is_float
+                else f": {value * member.scale:.6g} * 2^{register.fraction_bits}"
+            )
+            self._code.assign(member.var, ir.Const(value, member.var.ctype, f"first_{member.var.name}", note))
 
     def limited_arguments(self) -> dict[str, Signal]:
         """Each argument of `tune` within its range."""
         values = {}
         for gain, setting in zip(self._tunable.values(), self.arguments, strict=True):
-            low, high = (ir.Const(end, setting.ctype) for end in (setting.low, setting.high))
+            low, high = ends(
+                setting.low, setting.high, setting.ctype, gain.name, f"end of the range of {gain.name}"
+            )
             value = self._code.let(
                 f"{gain.name}_value", ir.Clamp(ir.Var(setting.name, setting.ctype), low, high)
             )
@@ -72,9 +82,22 @@ class Gains:
     def evaluated(self, name: str, form: Affine, values: dict[str, Signal], like: Signal) -> ir.Expr:
         """An affine form of the gains, with the type, the scale and the bound of `like`."""
         wide = self._code.arithmetic.widest()
-        terms = [Term(f"{name}_per_{gain}", weight, values[gain]) for gain, weight in form.terms.items()]
+        terms = [
+            Term(f"{name}_per_{gain}", weight, values[gain], f"the share of {gain} in {name}")
+            for gain, weight in form.terms.items()
+        ]
         bits = wide.sum_bits(like.peak + peak_of(terms), terms, like.fraction_bits)
-        start = wide.constant(form.constant, bits, wide.accumulator) if form.constant else None
+        start = (
+            wide.constant(
+                form.constant,
+                bits,
+                wide.accumulator,
+                f"{name}_fixed",
+                f"the part of {name} that is not tunable",
+            )
+            if form.constant
+            else None
+        )
         total = Signal(wide.sum(self._code, terms, bits, start), like.peak, bits)
         return wide.rescale(total, like.fraction_bits, like.expr.ctype, nearest=True)
 

@@ -30,9 +30,12 @@ class Integrator(SlowPart):
         port: Port,
     ) -> None:
         arithmetic = code.arithmetic
-        self._action, self._gain = action, gains.term("k_integral", action.gain, error, "the integral")
+        self._action, self._gain = (
+            action,
+            gains.term("k_integral", action.gain, error, "the integral gain times the sample time"),
+        )
         bias = gains.initial(gains.bias)
-        self._first = gains.first_output if action.gain != Affine() else bias
+        first = gains.first_output if action.gain != Affine() else bias
         # At rest the integral is the output less the terms that do not vanish with the error.
         self._weighting, self._sensor = gains.peak(gains.on_setpoint) * sensor.peak, sensor
         self._saturates_at_once = 2 * sum(map(_least, terms)) >= self._gain.gain_peak
@@ -56,11 +59,13 @@ class Integrator(SlowPart):
         )
         super().__init__(code, Demand(code, port, terms, peak + increment + room), None)
         note = "the integral term" + (
-            "" if arithmetic.is_float else ", with the output's offset and half a code"
+            "" if arithmetic.is_float else ", with the output's offset and half a count"
         )
         self.integral = code.register(
             "integral", arithmetic.accumulator, peak, self.demand.fraction_bits, port, note
         )
+
+        self._start = self.demand.level(first, "start", "where the integral starts")
 
     def add(self, terms: ir.Expr) -> ir.Expr:
         return ir.Op("+", terms, self.integral.var)
@@ -100,12 +105,12 @@ class Integrator(SlowPart):
         code.assign(stored, integral)
 
     def init(self) -> None:
-        self.resume(self.demand.level(self._first))
+        self.resume(self._start)
 
     def start_at(self, weighting: Term) -> None:
         """Cancel this term, so that a setpoint weight causes no kick on the first step."""
         cancelled = self._code.sum([weighting], self.demand.fraction_bits)
-        self.resume(ir.Op("-", self.demand.level(self._first), cancelled))
+        self.resume(ir.Op("-", self._start, cancelled))
 
     def resume(self, wanted: ir.Expr) -> None:
         self._code.assign(self.integral.var, wanted)
@@ -116,9 +121,11 @@ class Integrator(SlowPart):
         if not arithmetic.is_float or self._action.rule is Rule.VELOCITY:
             return ()
         least, most = map(Fraction, self.demand.port.limits)
-        low, high = self.demand.level(least - self._weighting), self.demand.level(most + self._weighting)
+        low = self.demand.level(least - self._weighting, "rest_low", "the least integral at rest")
+        high = self.demand.level(most + self._weighting, "rest_high", "the greatest integral at rest")
         span = self._sensor.span * (1 + arithmetic.noise)
-        ends = (arithmetic.constant(side * span, 0, stored.ctype) for side in (-1, 1))
+        largest = arithmetic.constant(span, 0, stored.ctype, "span", "the largest error within the range")
+        ends = ir.Const(-largest.value, stored.ctype), largest
         note = "An error beyond the span may not take the integral further from the output's range."
         with code.collect() as guard, code.when(ir.Outside(error.var, *ends), note):
             code.assign(integral, ir.Op("max", integral, ir.Op("min", stored, low)))
@@ -126,21 +133,26 @@ class Integrator(SlowPart):
         return tuple(guard)
 
     def _bounded(self, value: ir.Expr) -> ir.Expr:
-        return ir.Clamp(value, *map(self.demand.level, self._ends))
+        (low, high), note = self._ends, "where the integral stops"
+        return ir.Clamp(
+            value,
+            self.demand.level(low, "integral_low", note),
+            self.demand.level(high, "integral_high", note),
+        )
 
     def _tracking(self, excess: ir.Expr) -> list[Term]:
         """A share of the excess. With a 32-bit accumulator an operand is too short for it, so it has two
         parts."""
         arithmetic, code = self._arithmetic, self._code
         bits, share = self.demand.fraction_bits, self._action.tracking_gain
-        peak, note = self.demand.peak + self.demand.port.peak, f"{float(share):.9g}"
-        whole = code.let("cut", excess)
-        upper = code.narrow("excess", Signal(whole, peak, bits, operand=False))
+        peak, note = self.demand.peak + self.demand.port.peak, "the sample time over the tracking time"
+        whole = code.let("excess", excess)
+        upper = code.narrow("excess_upper", Signal(whole, peak, bits, operand=False))
         terms = [Term("k_track", share, upper, note)]
         if whole.ctype is CType.I32 and upper.fraction_bits < bits:
-            lower = code.let("excess_rest", ir.Op("-", whole, arithmetic.rescale(upper, bits, CType.I32)))
+            lower = code.let("excess_lower", ir.Op("-", whole, arithmetic.rescale(upper, bits, CType.I32)))
             terms.append(
-                Term("k_track_rest", share, Signal(lower, arithmetic.half(upper.fraction_bits), bits), note)
+                Term("k_track_lower", share, Signal(lower, arithmetic.half(upper.fraction_bits), bits), note)
             )
         return terms
 

@@ -6,14 +6,14 @@ from fractions import Fraction
 
 from bitloop.program import ir
 from bitloop.program.interface import Port
-from bitloop.realize.builder import Builder
+from bitloop.realize.builder import Builder, ends
 from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.saturation import Demand
 from bitloop.realize.controller.slow_part import SlowPart, finest_error
 from bitloop.realize.controller.structure import ObserverState
 from bitloop.realize.signals import MARGIN, Register, Signal, Term, peak_of
 
-ANTI_WINDUP = "At a limit what is cut from the demand steers the state, so that it cannot wind up."
+ANTI_WINDUP = "Observer anti-windup: in saturation the excess is fed back, so the state cannot wind up."
 
 _ROOM = 4
 """A state is clamped at this multiple of its largest response to a sinusoid within range.
@@ -66,12 +66,12 @@ class Observer(SlowPart):
 
     def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
         code, registers = self._code, self._registers
-        wanted = code.let("wanted", total)
+        wanted = code.let("unsaturated", total)
         demand = code.let("demand", wanted)
         self.demand.saturate(demand)
-        whole_excess = code.let("cut", ir.Op("-", demand, wanted), ANTI_WINDUP)
+        whole_excess = code.let("excess", ir.Op("-", demand, wanted), ANTI_WINDUP)
         excess = code.narrow(
-            "excess", Signal(whole_excess, self._excess_peak, self.demand.fraction_bits, operand=False)
+            "excess_short", Signal(whole_excess, self._excess_peak, self.demand.fraction_bits, operand=False)
         )
         whole = replace(registers[0].signal, expr=code.let("w1", registers[0].var))
         short = code.narrow("w1_short", whole)
@@ -100,8 +100,9 @@ class Observer(SlowPart):
             self._registers[0],
             self.demand.fraction_bits,
         )
-        ends = (arithmetic.constant(side * head.peak / MARGIN, bits, wanted.ctype) for side in (-1, 1))
-        bounded = Signal(ir.Clamp(wanted, *ends), head.peak, bits, operand=False)
+        bound = arithmetic.constant(head.peak / MARGIN, bits, wanted.ctype).value
+        limits = ends(-bound, bound, wanted.ctype, "resumed", "bound of w1, in the scale of the demand")
+        bounded = Signal(ir.Clamp(wanted, *limits), head.peak, bits, operand=False)
         code.assign(head.var, arithmetic.rescale(bounded, head.fraction_bits, wanted.ctype))
         first = code.narrow("w1", head.signal)
         for index, register in enumerate(self._registers[1:], 1):
@@ -113,16 +114,22 @@ class Observer(SlowPart):
         share = Fraction(1)
         for state in self._states[:index]:
             share = (1 - state.node) * share - state.feedback
-        return [Term(f"w{index + 1}_share", share, first, f"{float(share):.9g}")] if share and index else []
+        return (
+            [Term(f"w{index + 1}_share", share, first, f"w{index + 1} over w1 at rest")]
+            if share and index
+            else []
+        )
 
     def _terms(self, index: int, error: Signal, first: Signal, following: Register | None) -> list[Term]:
         state, name = self._states[index], f"w{index + 1}"
         terms = [
-            Term(f"{name}_drive", state.drive * self._ratio, error, f"{float(state.drive):.9g}"),
-            Term(f"{name}_feedback", state.feedback, first, f"{float(state.feedback):.9g}"),
+            Term(f"{name}_drive", state.drive * self._ratio, error, f"from the error to {name}"),
+            Term(f"{name}_feedback", state.feedback, first, f"from w1 to {name}"),
         ]
         return ([Term("", Fraction(1), following.signal)] if following else []) + [t for t in terms if t.gain]
 
     def _tracking(self, index: int, excess: Signal) -> list[Term]:
         track = self._states[index].track
-        return [Term(f"w{index + 1}_track", track, excess, f"{float(track):.9g}")] if track else []
+        return (
+            [Term(f"w{index + 1}_track", track, excess, f"from the excess to w{index + 1}")] if track else []
+        )

@@ -25,20 +25,23 @@ class Demand:
         self.peak = max(peak_of(terms) + other_peak, port.peak) + 1
         self.fraction_bits = code.arithmetic.sum_bits(self.peak * MARGIN, terms)
 
-    def level(self, count: Fraction, name: str = "", note: str = "") -> ir.Const:
+    def level(self, count: Fraction, name: str, note: str) -> ir.Const:
         """The sum that stands for this value of the output."""
         arithmetic = self._code.arithmetic
-        value = count + arithmetic.half(0)
+        value, port = count + arithmetic.half(0), self.port
+        if not arithmetic.is_float:
+            note += (
+                f", {port.offset + port.scale * float(count):.7g} {port.unit}".rstrip()
+                + ", in the accumulator"
+            )
         return arithmetic.constant(value, self.fraction_bits, arithmetic.accumulator, name, note)
 
     @property
     def limits(self) -> tuple[ir.Const, ir.Const]:
-        port = self.port
-        low, high = (
-            self.level(Fraction(end), name, f"{port.converter.physical(end):.7g} {port.unit}".strip())
-            for end, name in zip(port.limits, ("low", "high"), strict=True)
+        low, high = map(Fraction, self.port.limits)
+        return self.level(low, "low", "the lower output limit"), self.level(
+            high, "high", "the upper output limit"
         )
-        return low, high
 
     def limited(self, var: ir.Var) -> Signal:
         """A sum that is within the limits."""

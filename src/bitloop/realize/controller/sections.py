@@ -80,13 +80,21 @@ class Sections:
                 # In one expression with the value, an interval analyser can see that the difference shrinks.
                 level = arithmetic.rescale(value.signal, value.operand_bits, arithmetic.operand_type)
                 difference = replace(difference, expr=ir.Op("-", source.expr, level))
-            drive = _term(f"{section.name}_pull", section.coefficient, difference)
+            drive = Term(
+                f"{section.name}_coefficient",
+                section.coefficient,
+                difference,
+                f"how fast {section.name} follows",
+            )
             if stored.rate and section.damping is not None:
                 rate = signals[section.rate]
                 least = min(section.coefficient / section.damping, section.damping) * _FINEST
-                move = _term(f"{section.name}_move", Fraction(1), rate)
+                move = Term(f"{section.name}_move", Fraction(1), rate)
                 code.assign(value.var, code.accumulate(value, [move], least))
-                terms = [drive, _term(f"{section.name}_drag", -section.damping, rate)]
+                terms = [
+                    drive,
+                    Term(f"{section.name}_damping", -section.damping, rate, f"the damping of {section.name}"),
+                ]
                 code.assign(stored.rate.var, code.accumulate(stored.rate, terms, section.damping * _FINEST))
             elif stored.accumulates:
                 code.assign(value.var, code.accumulate(value, [drive], section.coefficient * _FINEST))
@@ -124,7 +132,7 @@ class Sections:
         arithmetic = self._arithmetic
         bits = arithmetic.sum_bits(peak + peak_of(terms), terms, operand_bits) if terms else operand_bits
         ctype = arithmetic.accumulator if terms else arithmetic.operand_type
-        note += f", read in steps of {2**-operand_bits} codes" if operand_bits < 0 else ""
+        note += f", read in steps of {2**-operand_bits} counts" if operand_bits < 0 else ""
         return self._code.register(name, ctype, peak, bits, self._port, note, operand_bits)
 
     def _sized(self, gain: Fraction, peak: Fraction, fraction_bits: int) -> Term:
@@ -161,7 +169,7 @@ class Sections:
     def _remaining(self, section: Section, difference: Signal) -> ir.Expr:
         """pole * difference, rounded so that a difference of one unit cannot live on."""
         arithmetic, pole, bits = self._arithmetic, 1 - section.coefficient, difference.fraction_bits
-        terms = [_term(f"{section.name}_pole", pole, difference)]
+        terms = [Term(f"{section.name}_pole", pole, difference, f"the pole of {section.name}")]
         wide = arithmetic.sum_bits(peak_of(terms) + 2 * arithmetic.half(bits), terms, bits)
         product = self._code.sum(terms, wide)
         if pole <= Fraction(-49, 100) and not arithmetic.is_float:
@@ -173,11 +181,11 @@ class Sections:
         arithmetic, ctype, bits = self._arithmetic, register.var.ctype, register.fraction_bits
         half = arithmetic.half(register.operand_bits) if bits > register.operand_bits else Fraction(0)
         rounding = arithmetic.constant(half, bits, ctype)
+        if half:
+            rounding = replace(
+                rounding, name=f"{register.var.name}_half", note="makes reading it round to nearest"
+            )
         if level is None:
             return rounding
         value = arithmetic.rescale(level, bits, ctype)
         return ir.Op("+", value, rounding) if half else value
-
-
-def _term(name: str, gain: Fraction, signal: Signal) -> Term:
-    return Term(name, gain, signal, f"{float(gain):.9g}")

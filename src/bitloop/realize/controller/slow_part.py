@@ -20,7 +20,7 @@ class SlowPart:
         """The constant that the sum of the terms begins with."""
         if self._bias is None:
             return None
-        constant = self.demand.level(self._bias, "bias", "the output's offset, and half a unit for rounding")
+        constant = self.demand.level(self._bias, "bias", "the output at rest")
         return constant if constant.value else None
 
     def add(self, terms: ir.Expr) -> ir.Expr:

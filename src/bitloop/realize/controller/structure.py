@@ -74,10 +74,14 @@ class Gain:
 class Rule(Enum):
     """What an integrator does during saturation."""
 
-    CONDITIONAL = "At a limit the integral grows only as far as the output can follow."
-    VELOCITY = "At a limit the next increment starts from the limited output."
-    BACK_CALCULATION = "At a limit the excess of the demand is fed back into the integral."
-    NONE = "At a limit the integral runs on, up to a bound far beyond the output's range."
+    CONDITIONAL = (
+        "Anti-windup by clamping: in saturation the integral grows only as far as the output can follow."
+    )
+    VELOCITY = "Anti-windup of the velocity form: the next increment starts from the saturated output."
+    BACK_CALCULATION = (
+        "Anti-windup by back-calculation: in saturation the excess is fed back into the integral."
+    )
+    NONE = "No anti-windup: in saturation the integral runs on, to a bound far beyond the output's range."
 
 
 @dataclass(frozen=True)
@@ -201,9 +205,9 @@ def sections_of(
         quotient, remainder = divide(num, later)
         weights = _newton_form(quotient, [1] * len(factor))
         if len(factor) == 2:
-            section = Section(f"lag{number}", f"gap{number}", coefficient)
+            section = Section(f"lag{number}", f"difference{number}", coefficient)
         else:
-            section = Section(f"pair{number}", f"gap{number}", coefficient, 2 + factor[1])
+            section = Section(f"pair{number}", f"difference{number}", coefficient, 2 + factor[1])
             gains.append((section.rate, (weights[1] - weights[0] * (2 + factor[1])) / coefficient))
         gains.append((section.difference, weights[0]))
         sections.append(section)

@@ -9,8 +9,8 @@ from typing import Any
 from bitloop.program import ir
 from bitloop.program.interface import Port, layout
 from bitloop.program.program import Member, Program
-from bitloop.realize.choose import Realization
 from bitloop.realize.describe import structure
+from bitloop.realize.realization import Realization
 from bitloop.review.page.wording import bounds, number, signs
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bitloop.realize.choose import Realization
+from bitloop.realize.realization import Realization
 from bitloop.simulate.fidelity import IdealComparison, ideal_loop
 from bitloop.simulate.loop import Loop
 from bitloop.simulate.reference import Reference

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from bitloop.files import write_generated
-from bitloop.realize.describe import at_a_limit
+from bitloop.realize.describe import saturation_behaviour
 from bitloop.review.page import canvas, plane_plots, tables, wording
 from bitloop.review.page.code_tables import format_facts
 from bitloop.review.page.evidence import Evidence, gather
@@ -82,7 +82,7 @@ def _page(evidence: Evidence, report: Report, plots: dict[str, list[canvas.Plot]
         "figures": list(tables.figure_rows(build)),
         "roots": list(tables.root_rows(build)),
         "formats": [format_facts(realization) for realization in build.realizations],
-        "at_a_limit": [at_a_limit(realization) for realization in build.realizations[:1]],
+        "saturation_behaviour": [saturation_behaviour(realization) for realization in build.realizations[:1]],
         "scenarios": len(build.scenarios),
         "runs": evidence.verification.runs,
         "targets": list(TARGETS),

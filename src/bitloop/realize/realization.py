@@ -1,0 +1,57 @@
+"""A design in one number format, with what is known about it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from bitloop.lti import TransferFunction
+from bitloop.program.program import Program
+from bitloop.proof.bounds import Proof
+from bitloop.realize.controller.structure import Structure
+from bitloop.realize.scaling import unresolved_counts
+from bitloop.simulate.fidelity import LimitCycle, tolerance
+from bitloop.synthesis import Design, LoopAnalysis, analyse
+
+
+@dataclass(frozen=True)
+class Realization:
+    """A design in one format."""
+
+    design: Design
+    structure: Structure
+    program: Program
+    proof: Proof
+    controller: TransferFunction
+    setpoint_path: TransferFunction
+    """The linear controller with its coefficients as rounded."""
+    arithmetic: str
+    response_error: float
+    """The largest relative error of the frequency response."""
+    deviation: float | None = None
+    """From the ideal loop in the standard scenarios; None for an unstable design."""
+    limit_cycle: LimitCycle | None = None
+    passed_over: tuple[str, ...] = ()
+    """Why each cheaper realization would not do."""
+    refusal: str | None = None
+    """Set if even this, the best one, is not faithful: why, and what would work. Its C is not handed out."""
+
+    @property
+    def format(self) -> str:
+        return self.program.interface.format
+
+    @property
+    def tolerance(self) -> float:
+        return tolerance(self.design.spec, self.program.interface.measurements[0].converter)
+
+    @property
+    def bumpless(self) -> bool:
+        """Whether `resume` has a state in which to keep the output that it is given."""
+        return bool(self.structure.integral or self.structure.observer)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(unresolved_counts(self.program.interface))
+
+    @cached_property
+    def analysis(self) -> LoopAnalysis:
+        """The loop with the rounded coefficients."""
+        return analyse(self.design.plant, self.controller, self.setpoint_path)
