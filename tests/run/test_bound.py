@@ -46,8 +46,8 @@ def cost_of(target, assembly, folder):
             7,
             3 + 3 + 3 + 3 + 3,
         ),
-        (RISCV, "beq a1, a2, 1f; mulh a0, a1, a2; lw a0, 0(a0); c.beqz a1, 1f; nop; 1: tail 2f", 7, 14),
-        (RISCV, ".option norelax; mv t1, ra; call 2f; mv ra, t1; ret", 6, 1 + 3 + 2 + 1 + 2),
+        (RISCV, "beq a1, a2, 1f; mulh a0, a1, a2; lw a0, 0(a0); c.beqz a1, 1f; nop; 1: j 2f", 7, 14),
+        (RISCV, ".option norelax; mv t1, ra; call near; mv ra, t1; ret; near: ret", 6, 1 + 3 + 2 + 1 + 2),
         # Loops that count: down to zero, past zero in steps, and with a bit that is shifted out.
         ("avr", "ldi r18, 5; 1: asr r24; dec r18; brne 1b; ret", 1 + 5 * 4 - 1 + 4, 24),
         ("avr", "ldi r18, 17; 1: subi r18, 8; brcc 1b; ret", 1 + 3 * 3 - 1 + 4, 13),

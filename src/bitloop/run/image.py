@@ -78,7 +78,7 @@ class Image:
         return min(holding, key=lambda span: span.size, default=None)
 
     def name_at(self, address: int) -> str:
-        """What to call the code at an address: the nearest function or run-time helper that begins before it."""
+        """The name of the nearest function or run-time helper that begins before an address."""
         names = self._labels | {span.address: name for name, span in self._functions.items()}
         return names.get(max((start for start in names if start <= address), default=-1), "the code")
 

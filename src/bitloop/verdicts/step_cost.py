@@ -18,7 +18,8 @@ def too_costly(require: Require, target: str, cost: Cost) -> Iterator[str]:
             "Use a fixed-point format, or leave this target out of step_cost"
         )
     elif cost.bound > limit:
-        yield f"the longest path through the step is {cost.bound} {cost.unit}, above require.step_cost = {limit}"
+        longest = f"{cost.bound} {cost.unit}"
+        yield f"the longest path through the step is {longest}, above require.step_cost = {limit}"
 
 
 def unchecked(require: Require, targets: Sequence[str]) -> Iterator[str]:

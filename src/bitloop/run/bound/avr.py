@@ -4,7 +4,7 @@ An AVR shifts one bit at a time, so GCC makes a loop of most shifts. To count th
 decoder follows small constants through the few instructions that count, and forgets them at any other.
 """
 
-from bitloop.run.bound.graph import Edge, Place, Unfollowed
+from bitloop.run.bound.graph import Edge, Place, Unfollowed, signed
 from bitloop.run.image import Image
 
 _Known = dict[int, int]
@@ -45,12 +45,12 @@ class Avr:
             target = 2 * self._word(address + 2)
             return [call(target, 4) if word & 2 else to(target, 3)]
         if word >> 12 == 0xC:  # RJMP
-            return [to(after + 2 * _signed(word & 0xFFF, 12), 2)]
+            return [to(after + 2 * signed(word & 0xFFF, 12), 2)]
         if word >> 12 == 0xD:  # RCALL. One to the next instruction only makes room on the stack.
-            return [call(after + 2 * _signed(word & 0xFFF, 12), 3) if word & 0xFFF else to(after, 3)]
+            return [call(after + 2 * signed(word & 0xFFF, 12), 3) if word & 0xFFF else to(after, 3)]
         if word & 0xF800 == 0xF000:  # a branch on one flag
             flag, wanted = known.get(_FLAGS + (word & 7)), not word & 0x400
-            ways = {True: to(after + 2 * _signed(word >> 3 & 0x7F, 7), 2), False: to(after, 1)}
+            ways = {True: to(after + 2 * signed(word >> 3 & 0x7F, 7), 2), False: to(after, 1)}
             return list(ways.values()) if flag is None else [ways[bool(flag) == wanted]]
         if word & 0xFC00 in (0x1000, 0xFC00) or word & 0xFD00 == 0x9900:  # CPSE, SBRC, SBRS, SBIC, SBIS
             skipped = _size(self._word(after))
@@ -66,10 +66,6 @@ class Avr:
 
 def _size(word: int) -> int:
     return 4 if word & 0xFE0C == 0x940C or word & 0xFC0F == 0x9000 else 2
-
-
-def _signed(value: int, bits: int) -> int:
-    return value - (value >> (bits - 1) << bits)
 
 
 def _cycles(word: int) -> int:

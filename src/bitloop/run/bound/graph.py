@@ -91,3 +91,8 @@ def table_targets(image: Image, address: int) -> list[Place]:
     if not found:
         raise Unfollowed("a jump to a computed address")
     return found
+
+
+def signed(value: int, bits: int) -> int:
+    """A field of so many bits, read in two's complement."""
+    return value - (value >> (bits - 1) << bits)

@@ -1,6 +1,8 @@
 """RV32IMC code. The instruction set has no timings of its own, so the cycles are those of lowRISC's Ibex."""
 
-from bitloop.run.bound.graph import Edge, Place, Unfollowed, table_targets
+from collections.abc import Mapping
+
+from bitloop.run.bound.graph import Edge, Place, Unfollowed, signed, table_targets
 from bitloop.run.image import Image
 
 _LOAD, _STORE, _AUIPC, _OP, _BRANCH, _JALR, _JAL = 0x03, 0x23, 0x17, 0x33, 0x63, 0x67, 0x6F
@@ -20,9 +22,7 @@ _CB_OFFSET = {12: (8, 4, 3), 6: (7, 6, 2, 1, 5)}
 class RiscV:
     """A `Decoder` that counts instructions."""
 
-    assumptions = (
-        "lowRISC's Ibex with two stages and the 3-cycle multiplier, no wait states, and no interrupts"
-    )
+    assumptions = "an Ibex core with two stages and the 3-cycle multiplier, no wait states, and no interrupts"
 
     def __init__(self, image: Image) -> None:
         self._image = image
@@ -44,11 +44,11 @@ class RiscV:
             return [_jump(address + _offset(word, _J_OFFSET), after if link else None)]
         if opcode == _JALR:
             return self._indirect(address, base, bool(link))
-        if opcode == _AUIPC and (second := self._word(after.address)) & 0x7F == _JALR:
-            if second >> 15 & 31 == link:  # a call or a jump of any distance
-                target = address + (word & 0xFFFFF000) + _signed(second >> 20, 12) & 0xFFFFFFFF
-                far = _jump(target, Place(address + 8) if second >> 7 & 31 else None)
-                return [Edge(2, 1 + far.cycles, far.then)]
+        second = self._word(after.address) if opcode == _AUIPC else 0
+        if second & 0x7F == _JALR and second >> 15 & 31 == link:  # a call or a jump of any distance
+            target = (address + (word & 0xFFFFF000) + signed(second >> 20, 12)) & 0xFFFFFFFF
+            far = _jump(target, Place(address + 8) if second >> 7 & 31 else None)
+            return [Edge(2, 1 + far.cycles, far.then)]
         if opcode == _OP and word >> 25 == 1:
             return [Edge(1, _MULTIPLY[word >> 12 & 7], (after,))]
         return [Edge(1, _MEMORY if opcode in (_LOAD, _STORE) else 1, (after,))]
@@ -79,12 +79,8 @@ def _branch(target: int, after: Place) -> list[Edge]:
     return [Edge(1, _TAKEN, (Place(target),)), Edge(1, 1, (after,))]
 
 
-def _offset(word: int, fields: dict[int, tuple[int, ...]]) -> int:
+def _offset(word: int, fields: Mapping[int, tuple[int, ...]]) -> int:
     bits = {
         bit: word >> (top - index) & 1 for top, field in fields.items() for index, bit in enumerate(field)
     }
-    return _signed(sum(value << bit for bit, value in bits.items()), max(bits) + 1)
-
-
-def _signed(value: int, bits: int) -> int:
-    return value - (value >> (bits - 1) << bits)
+    return signed(sum(value << bit for bit, value in bits.items()), max(bits) + 1)

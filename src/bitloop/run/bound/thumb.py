@@ -64,7 +64,7 @@ class Thumb:
         return found
 
     def _conditional(self, block: list[CsInsn]) -> list[Edge]:
-        """An IT block runs the instructions of one condition, or any of them if it changes the flags itself."""
+        """An IT block runs the instructions of one condition, or any of them if it changes the flags."""
         *early, last = block
         if any(_writes_pc(one) for one in early):
             raise Unfollowed("a branch in the middle of an IT block")
