@@ -169,10 +169,11 @@ class Ending:
         if self.stretch is None or not self.quiet:
             return None
         middle, last = self.stretch.share(1 / 3, 2 / 3), self.stretch.share(2 / 3)
-        # A swing that is small only because the plant filters a thrashing output is no rest either.
+        # A small swing is no rest if the output swings widely for it, or keeps hitting a limit.
         low, high = self.expected.output_limits
-        thrashing = last.highest_output.max() - last.lowest_output.min() > (high - low) / 4
-        allowed = self.expected.resolution + self.expected.deadband if thrashing else self.allowed
+        least, most = last.lowest_output.min(), last.highest_output.max()
+        strained = most - least > (high - low) / 4 or (least < most and (least <= low or most >= high))
+        allowed = self.expected.resolution + self.expected.deadband if strained else self.allowed
         if last.swing <= 2 * allowed or min(_reversals(middle), _reversals(last)) < 1:
             return None
         if _reversals(self.stretch.share(1 / 3)) < 3:
