@@ -25,3 +25,11 @@ def test_all_four_verdicts_hold_in_all_four_formats(spec):
     assert [failure for result in verification.results for failure in result.failures] == []
     assert verification.passed and not verification.warnings
     assert {result.format for result in verification.results} == {"q15", "q31", "f32", "f64"}
+    if spec.stem == "buck":  # a soft start that deserves the name
+        assert verification.results[0].response.overshoot < 0.1
+
+
+@pytest.mark.parametrize("spec", SPECS, ids=lambda spec: spec.stem)
+def test_the_requirements_hold_over_the_tolerances(spec):
+    found = bitloop.sweep(spec, formats=["q15"], plants=10, jobs=1, scenarios=True)
+    assert found.passed and not found.warnings
