@@ -57,9 +57,7 @@ def test_one_lsb_of_error_integrates_however_slow_the_loop(compiled, format, sig
     before = controller.state
     controller.errors([sign] * 1000)
     grown = sum(scale * (int(controller.state[name]) - int(before[name])) for name, scale in scales.items())
-    assert grown == pytest.approx(
-        sign * 1000 * 1e-7 * controller.sensor.step, rel=1e-3, abs=0
-    )
+    assert grown == pytest.approx(sign * 1000 * 1e-7 * controller.sensor.step, rel=1e-3, abs=0)
 
 
 def test_f32_keeps_a_small_increment_against_a_large_integral(compiled):

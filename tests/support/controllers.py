@@ -69,9 +69,7 @@ class Compiled:
 
     def physical(self, pairs):
         """Steps in physical units."""
-        arguments = (
-            [self.sensor.argument(value) for value in pair] for pair in pairs
-        )
+        arguments = ([self.sensor.argument(value) for value in pair] for pair in pairs)
         return [self.actuator.physical(result) for result in self.steps(arguments)]
 
     def resume(self, setpoint, measurement, output):

@@ -13,6 +13,7 @@ _LABEL = 13
 _WIDTH = 100
 _MOST_ROOTS = 12
 _MOST_CROSSINGS = 4
+_NEED_A_PLANT = ("plant", "closed loop", "step", "tracking", "margins", "advice")
 
 
 def design_text(design: Design, formats: dict[str, dict[str, Any]]) -> list[str]:
@@ -29,6 +30,9 @@ def design_text(design: Design, formats: dict[str, dict[str, Any]]) -> list[str]
         ("advice", iter(design.advice.notes)),
         *((format, _format(entry, design)) for format, entry in formats.items()),
     ]
+    if not design.has_plant:
+        sections = [section for section in sections if section[0] not in _NEED_A_PLANT]
+        sections.insert(1, ("plant", iter(["none, so stability, margins and the step response are unknown"])))
     lines = []
     for label, paragraphs in sections:
         wrapped = [
@@ -211,7 +215,8 @@ def _format(entry: dict[str, Any], design: Design) -> Iterator[str]:
     yield f"{entry['arithmetic']}. {' '.join(entry['structure'])}"
     yield from (f"not {reason}" for reason in entry["passed_over"])
     phase, gain = entry["margins"]["phase"], entry["margins"]["gain"]
-    facts = ["stable" if entry["stable"] else "UNSTABLE", f"response within {entry['response_error']:.2g}"]
+    facts = ["stable" if entry["stable"] else "UNSTABLE"] if design.has_plant else []
+    facts.append(f"response within {entry['response_error']:.2g}")
     facts += [f"phase margin {phase:.5g}"] if phase is not None else []
     facts += [f"gain margin {gain:.5g}"] if gain is not None else []
     if cycle := entry["limit_cycle"]:

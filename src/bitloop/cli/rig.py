@@ -32,13 +32,15 @@ def export(
 
     build = Build.of(spec, formats or ())
     warn(build.warnings)
-    compiler = None if unchecked else plant_compiler(cc, cflags)
+    compiler = None if unchecked or build.spec.plant is None else plant_compiler(cc, cflags)
     paths = [str(path) for path in write_export(build, output, samples, templates, compiler)]
     checked = compiler.description if compiler else None
     if as_json:
         print_json(
             {"passed": True, "files": paths, "plant_checked_with": checked, "warnings": build.warnings}
         )
+    elif build.spec.plant is None:
+        say(*paths, "The spec has no plant, so there is no C for one.")
     else:
         say(
             *paths,

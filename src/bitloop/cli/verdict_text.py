@@ -91,11 +91,12 @@ def verdict_text(verification: Verification) -> list[str]:
             if (r.spec, r.format, r.target) == (run.spec, run.format, run.target)
         ]
         exact, faithful, meets, regulates = (
-            "pass" if all(getattr(result, verdict) for result in results) else "FAIL"
+            _verdict([getattr(result, verdict) for result in results])
             for verdict in ("bit_exact", "faithful", "meets_requirements", "regulates")
         )
         nearest = max(results, key=lambda result: result.deviation / result.tolerance)
-        faithful += f" ({nearest.deviation:.2g} of {nearest.tolerance:.2g})"
+        if nearest.faithful is not None:
+            faithful += f" ({nearest.deviation:.2g} of {nearest.tolerance:.2g})"
         samples = sum(result.samples for result in results) + run.stress_samples
         rows.append([run.spec, run.format, run.target, str(samples), exact, faithful, meets, regulates])
         failures |= {
@@ -113,6 +114,10 @@ def verdict_text(verification: Verification) -> list[str]:
         [tally(result.passed for result in verification.results)],
     ]
     return paragraphs(blocks)
+
+
+def _verdict(verdicts: Sequence[bool | None]) -> str:
+    return "no plant" if None in verdicts else "pass" if all(verdicts) else "FAIL"
 
 
 def _responses(results: Sequence[Result]) -> list[str]:

@@ -16,7 +16,9 @@ Paragraph = tuple[str, list[str]]
 
 def description(realization: Realization) -> Iterator[Paragraph]:
     design, program = realization.design, realization.program
-    if not design.analysis.stable:
+    if not design.has_plant:
+        yield "warning", ["The spec has no plant, so the closed loop was not checked. It may be unstable."]
+    elif not design.analysis.stable:
         yield "warning", ["With the plant in the spec, the closed loop is UNSTABLE."]
     for warning in realization.warnings:
         yield "warning", wrapped(f"{warning}.")

@@ -40,6 +40,7 @@ _DEFAULT_FLAGS = ("-ffp-contract=off",) if platform.machine().lower() in ("arm64
 
 def adapter_interface(spec: Spec) -> Interface:
     """`ADAPTER` with the spec's converters and units."""
+    spec.required_plant("--adapter")
     inputs, output = ports(spec, "f64")
     return replace(ADAPTER, inputs=inputs, output=output)
 

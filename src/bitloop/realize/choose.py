@@ -16,11 +16,12 @@ from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
 from bitloop.realize.realization import Realization
 from bitloop.realize.scaling import ports
-from bitloop.realize.trial import Trial
+from bitloop.realize.trial import OpenLoopTrial, Trial
 from bitloop.simulate.scenarios import StandardScenario, standard_scenarios, trial_scenarios
 from bitloop.synthesis import Design
 from bitloop.synthesis.circle import Circle
 from bitloop.synthesis.law import PidLaw
+from bitloop.synthesis.open_loop import loop_of
 from bitloop.synthesis.windup import anti_windup, integral_limit, loop_speed
 
 MAX_ORDER = 64
@@ -71,7 +72,7 @@ class Realizer:
     def realize(self, format: str) -> Realization:
         """The cheapest within half the tolerance, or else the cheapest about as good as the best."""
         best = self._search(format)
-        if best.deviation is None or best.deviation <= best.tolerance:
+        if best.deviation is None or best.deviation <= best.tolerance or not self.design.has_plant:
             return best
         unit = f" {self.design.spec.measurement.unit}".rstrip()
         refusal = (
@@ -102,7 +103,8 @@ class Realizer:
         except DesignError as error:
             raise DesignError(f"{spec.label}: {error}") from None
         sensor = inputs[1]
-        trial = Trial(self.design, self.trial_scenarios, inputs, actuator)
+        kind = Trial if self.design.has_plant else OpenLoopTrial
+        trial = kind(self.design, self.trial_scenarios, inputs, actuator)
         tried: list[Realization] = []
         reasons: list[str] = []
         interface = Interface(spec.name, format, inputs, actuator, split=spec.split_step)
@@ -121,7 +123,10 @@ class Realizer:
             if candidate.response_error > _GOOD[format]:
                 reasons.append(f"{label}: the frequency response is off by {candidate.response_error:.1e}")
             elif (candidate.deviation or 0) > candidate.tolerance / 2:
-                reasons.append(f"{label}: the loop strays {candidate.deviation:.3g}, over half the tolerance")
+                part = "loop" if self.design.has_plant else "output"
+                reasons.append(
+                    f"{label}: the {part} strays {candidate.deviation:.3g}, over half the tolerance"
+                )
             else:
                 tried = [candidate]
                 break

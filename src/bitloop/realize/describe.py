@@ -82,7 +82,7 @@ def summary(realization: Realization) -> dict[str, Any]:
         "structure": structure(realization),
         "passed_over": list(realization.passed_over),
         "controller": {"num": list(realization.controller.num), "den": list(realization.controller.den)},
-        "stable": analysis.stable,
+        "stable": analysis.stable if realization.design.has_plant else None,
         "margins": {
             key: getattr(margins, key) for key in ("gain", "gain_frequency", "phase", "phase_frequency")
         },

@@ -9,7 +9,8 @@ from bitloop.proof.bounds import Proof
 from bitloop.realize.controller.structure import Structure
 from bitloop.realize.scaling import unresolved_counts
 from bitloop.simulate.fidelity import LimitCycle, tolerance
-from bitloop.synthesis import Design, LoopAnalysis, analyse
+from bitloop.synthesis import Design, LoopAnalysis
+from bitloop.synthesis.open_loop import loop_of
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,9 @@ class Realization:
     response_error: float
     """The largest relative error of the frequency response."""
     deviation: float | None = None
-    """From the ideal loop in the standard scenarios; None for an unstable design."""
+    """From the ideal loop in the standard scenarios; None for an unstable design.
+
+    Without a plant, this and `tolerance` are at the controller's output."""
     limit_cycle: LimitCycle | None = None
     passed_over: tuple[str, ...] = ()
     """Why each cheaper realization would not do."""
@@ -40,6 +43,9 @@ class Realization:
 
     @property
     def tolerance(self) -> float:
+        if not self.design.has_plant:
+            low, high = self.design.spec.output.range
+            return max((high - low) / 1000, 2 * abs(self.program.interface.output.converter.step))
         return tolerance(self.design.spec, self.program.interface.measurements[0].converter)
 
     @property
@@ -49,9 +55,17 @@ class Realization:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(unresolved_counts(self.program.interface))
+        found = tuple(unresolved_counts(self.program.interface))
+        if self.design.has_plant or (self.deviation or 0) <= self.tolerance:
+            return found
+        size = f"{self.deviation:.3g} {self.design.spec.output.unit}".rstrip()
+        return (
+            *found,
+            f"for the same inputs, the {self.format} output is up to {size} from the ideal controller's. "
+            "Only a [plant] can show whether feedback corrects that",
+        )
 
     @cached_property
     def analysis(self) -> LoopAnalysis:
         """The loop with the rounded coefficients."""
-        return analyse(self.design.plant, self.controller, self.setpoint_path)
+        return loop_of(self.design.spec, self.design.plant, self.controller, self.setpoint_path)

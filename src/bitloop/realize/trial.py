@@ -1,4 +1,4 @@
-"""Closed-loop runs that tell how closely a candidate realization follows the ideal loop."""
+"""Runs that tell how closely a candidate realization follows the ideal loop."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -46,3 +46,26 @@ class Trial:
         samples = first.advance(Chunk.steady(interface, self._plant, float(last.setpoint[-1]), length))
         efforts = samples.raw(interface.output).astype(np.float64) * interface.output.scale
         return deviation.largest, limit_cycle(samples.plant_output[length // 2 :], efforts[length // 2 :])
+
+
+class OpenLoopTrial:
+    """For a spec without a plant: the ideal controller gets the same inputs, and the outputs are compared."""
+
+    def __init__(
+        self, design: Design, scenarios: Sequence[Scenario], inputs: Sequence[Port], output: Port
+    ) -> None:
+        self._plant, interface = design.sampled_plant, Interface("trial", "", tuple(inputs), output)
+        self._runs: list[list[tuple[Chunk, Floats]]] = []
+        for scenario in scenarios:
+            ideal = ideal_loop(design, interface, recording=True)
+            chunks = Stimulus.of(design.spec, scenario, self._plant).chunks(interface)
+            self._runs.append([(chunk, ideal.advance(chunk).physical(output)) for chunk in chunks])
+
+    def run(self, program: Program) -> tuple[float, None]:
+        """The largest distance from the ideal controller's output. An open loop has no limit cycle."""
+        stepper, interface, deviation = Reference(program).stepper(), program.interface, Deviation()
+        for run in self._runs:
+            loop = Loop(stepper, self._plant, interface)
+            for chunk, ideal in run:
+                deviation.add(chunk.start, loop.advance(chunk).physical(interface.output), ideal)
+        return deviation.largest, None

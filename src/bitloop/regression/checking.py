@@ -166,7 +166,10 @@ class _FormatCheck:
     def _measure(self, source: Path) -> None:
         """What an edit did to the margins."""
         realization, then, now = self._realization, self._was.signature, self._now and self._now.signature
-        if not realization or not now or (now.inputs, now.output) != (then.inputs, then.output):
+        if not (realization and realization.design.has_plant and now) or (now.inputs, now.output) != (
+            then.inputs,
+            then.output,
+        ):
             return
         interface, before = realization.program.interface, snapshot.figures_of(self._was)
         with self._check.setup.runner(self._interface, source) as runner, suppress(Unmeasured):
@@ -184,7 +187,7 @@ class _FormatCheck:
     def _check_requirements(self, figures: dict[str, float]) -> None:
         """A changed requirement is compared with the figures, so that it needs no new baseline."""
         spec = self._check.spec
-        if spec and "spec" in self._check.causes:
+        if spec and spec.plant and "spec" in self._check.causes:
             missed = list(shortfalls(spec.require, figures, "computed"))
             found = missed if figures else ["the closed loop is unstable"]
             self._check.add(

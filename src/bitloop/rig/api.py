@@ -52,7 +52,7 @@ def export(
     ['tank_plant.c', 'tank_q15.c', 'tank_q15_hil.c', 'tank_q15_selftest.c']
     """
     build = Build.of(spec, formats)
-    compiler = plant_compiler(cc, cflags) if check else None
+    compiler = plant_compiler(cc, cflags) if check and build.spec.plant else None
     return write_export(build, Path(folder), samples, optional_path(templates), compiler)
 
 

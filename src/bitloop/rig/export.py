@@ -33,12 +33,12 @@ def write_export(
     """Write everything, or nothing if the plant fails its check with `compiler`."""
     _check_length(build, samples)
     spec, files = build.spec, build.files(templates)
-    plant = ExportedPlant(
-        spec, build.design.sampled_plant, build.realizations[0].program.interface, templates
-    )
-    if compiler:
-        plant.check(compiler)
-    files |= plant.files
+    if spec.plant:
+        interface = build.realizations[0].program.interface
+        plant = ExportedPlant(spec, build.design.sampled_plant, interface, templates)
+        if compiler:
+            plant.check(compiler)
+        files |= plant.files
     formats, version = {}, 1
     for realization in build.realizations:
         interface, hash = realization.program.interface, realization.program.hash

@@ -13,6 +13,7 @@ from bitloop.program.converter import Converter
 from bitloop.program.interface import CType, Interface, Port, Role
 from bitloop.simulate.fidelity import ideal_loop
 from bitloop.simulate.gains import frequency_response
+from bitloop.simulate.open_loop import open_loop_scenarios
 from bitloop.simulate.setters import physical_setters
 from bitloop.simulate.step_scenarios import Keys, step_scenarios
 from bitloop.simulate.stimulus import Stimulus
@@ -79,6 +80,10 @@ def standard_scenarios(
 
     A loop that follows sines gets sines in place of the steps. `trial` saves making those again.
     """
+    if not design.has_plant:
+        runs = trial_scenarios(design)
+        others = step_scenarios(design, runs[0].length(design.spec.period) // 3, working_level(design))
+        return *runs, *(runs[0].replace(name=name, **keys(1.0)) for name, keys in others)
     if design.follows_sines and (sines := _sine_scenarios(design)):
         return sines
     toward, n = _Moves(design), _transient(design, design.analysis.step)
@@ -134,6 +139,9 @@ def _working_range(design: Design) -> tuple[float, float]:
 
 def working_level(design: Design) -> float:
     """A setpoint that the actuator can hold with room to spare: where the standard step ends."""
+    if not design.has_plant:
+        low, high = design.spec.measurement.range
+        return low + 0.51 * (high - low)
     return float(trial_scenarios(design)[0].setpoint[-1][1])
 
 
@@ -142,7 +150,7 @@ class _Moves:
 
     def __init__(self, design: Design) -> None:
         spec = design.spec
-        output, measurement = spec.plant.operating_point.at(spec.nominal())
+        output, measurement = spec.operating_point()
         reach = low, high = _working_range(design)
         num, den = sum(design.plant.exact_num), sum(design.plant.exact_den)
         if num and den:

@@ -27,7 +27,7 @@ def whole(spec: "Spec") -> dict[str, Any]:
         data["scenario"] = [_scenario(scenario, spec) for scenario in spec.scenarios]
     uses = [
         [key, spelled(parse(text))]
-        for key, text in spec.plant.formulas()
+        for key, text in (spec.plant.formulas() if spec.plant else ())
         if names(parse(text)) & spec.parameters.keys()
     ]
     return data | ({"formulas": uses} if uses else {})
@@ -46,7 +46,7 @@ def _loop(spec: "Spec") -> dict[str, Any]:
     return {
         "name": spec.name,
         "sample_time": _plain(spec.period),
-        "plant": _system(spec.plant, spec.nominal()),
+        **({"plant": _system(spec.plant, spec.nominal())} if spec.plant else {}),
         "controller": {"type": spec.controller.type} | controller,
         "measurement": _plain(spec.measurements if len(spec.measurements) > 1 else spec.measurement),
     } | _keys(spec, only=("compute_delay", "split_step", "output", "setpoint", "feedforward"))
@@ -78,7 +78,7 @@ def _plant_numbers(plant: Plant, values: Values) -> dict[str, Any]:
 
 def _scenario(scenario: Scenario, spec: "Spec") -> dict[str, Any]:
     keys = _keys(scenario)
-    rest = spec.plant.operating_point.at(spec.nominal())[1]
+    rest = spec.operating_point()[1]
     if scenario.setpoint_series and (rest if scenario.initial is None else scenario.initial):
         keys["setpoint"] = _plain(scenario.setpoint)  # 0 is then not the default
     texts = {key: text for key in SERIES_KEYS if isinstance(text := keys.get(key), str)}

@@ -30,13 +30,13 @@ def check_scenario(spec: "Spec", scenario: Scenario) -> None:
         raise Problem(
             f"is {shown(length)} samples, above the limit of {limits.SAMPLES}. Shorten it.", "duration"
         )
-    rest = float(spec.plant.operating_point.at(spec.nominal())[1])
+    rest = float(spec.operating_point()[1])
     initial = rest if scenario.initial is None else scenario.initial
     with under("setpoint"):
         _check_series(spec, scenario.setpoint_series, spec.measurement.unit, length, initial)
         _check_setpoint(spec, scenario.setpoint_series, length, initial)
     with under("disturbance"):
-        own_path = spec.plant.has_disturbance_path
+        own_path = spec.plant and spec.plant.has_disturbance_path
         _check_series(spec, scenario.disturbance, "" if own_path else spec.output.unit, length, 0.0)
     with under("noise"):
         _check_names(spec, scenario.noise)
@@ -44,7 +44,7 @@ def check_scenario(spec: "Spec", scenario: Scenario) -> None:
         _check_series(spec, scenario.feedforward, spec.output.unit, length, 0.0)
         _check_feedforward(spec, scenario, length)
     check_events(spec, scenario)
-    if initial != rest and not _can_rest_elsewhere(spec):
+    if spec.plant and initial != rest and not _can_rest_elsewhere(spec):
         raise Problem(
             f"the plant has no gain at zero frequency, so it can rest only at {shown(rest)}. Remove it.",
             "initial",

@@ -23,12 +23,12 @@ from bitloop.spec.signal import Signal, measurement_tables
 from bitloop.spec.step_checks import check_measurements, check_step
 from bitloop.spec.table import FrozenMap, Table, as_mapping
 from bitloop.spec.values import choice, flag, number
+from bitloop.spec.without_plant import ADD_PLANT, check_without_plant
 
 Format = Literal["q15", "q31", "f32", "f64"]
 FORMATS: tuple[Format, ...] = get_args(Format)
 
 _EXAMPLES = {
-    "plant": Plant.example,
     "controller": 'type = "pid"',
     "measurement": Signal.example,
     "output": Signal.example,
@@ -89,7 +89,8 @@ class Spec(Table):
     split_step: Annotated[bool, PlainValidator(flag)] = False
     """Whether to emit the step as `output` and `update` too."""
     parameters: Annotated[Mapping[str, Parameter], PlainValidator(parameter_table)] = FrozenMap()
-    plant: Annotated[Plant, PlainValidator(Plant.of)]
+    plant: Annotated[Plant | None, PlainValidator(Plant.of)] = None
+    """Without one, the C is still generated, proven and compared bit for bit, but the loop is not judged."""
     controller: Annotated[Controller, PlainValidator(controller_table)]
     measurement: Annotated[Signal, PlainValidator(Signal.of)]
     """The first measurement, which the setpoint is for. Several are given as a list."""
@@ -141,13 +142,15 @@ class Spec(Table):
 
         Parameters that `values` leaves out are nominal.
         """
+        plant = self.required_plant("plant_model")
         with self.parameters_at(values) as chosen, under("plant"):
-            return self.plant.model_at(chosen, self.period)
+            return plant.model_at(chosen, self.period)
 
     def plant_states(self, values: Mapping[str, float | Fraction] | None = None) -> StateSpace:
         """As `plant_model`, in state space and with an output for each measurement."""
+        plant = self.required_plant("plant_states")
         with self.parameters_at(values) as chosen, under("plant"):
-            return self.plant.states_at(chosen, self.period)
+            return plant.states_at(chosen, self.period)
 
     @contextmanager
     def parameters_at(self, values: Mapping[str, float | Fraction] | None) -> Iterator[dict[str, Fraction]]:
@@ -167,6 +170,18 @@ class Spec(Table):
             raise Problem(
                 f"{self.label}: {problem}" + (f" (With {printable(at, 400)}.)" if at else "")
             ) from None
+
+    def required_plant(self, user: str) -> Plant:
+        """The plant. If there is none, raises SpecError and says that `user`, such as "sweep", needs it."""
+        if self.plant is None:
+            raise Problem(f"{self.label}: plant: is missing, and {user} needs it. {ADD_PLANT}.")
+        return self.plant
+
+    def operating_point(self) -> tuple[Fraction, Fraction]:
+        """The output and the measurement at rest. Without a plant, 0 and the middle of the sensor's range."""
+        if self.plant is None:
+            return Fraction(0), sum(map(Fraction, self.measurement.range), Fraction(0)) / 2
+        return self.plant.operating_point.at(self.nominal())
 
     def nominal(self) -> dict[str, Fraction]:
         """The exact nominal value of each parameter."""
@@ -204,10 +219,13 @@ class Spec(Table):
         if self.given_time is not None and self.given_rate is not None:
             raise Problem("contradicts sample_time. Keep one of the two.", "sample_rate")
         period = self.period
-        with under("plant"):
-            self._fill(plant=self.plant.with_sample_time(period))
-            self.plant.model_at(self.nominal(), period)
-        used = self.plant.used_names()
+        if self.plant is None:
+            check_without_plant(self)
+        else:
+            with under("plant"):
+                self._fill(plant=self.plant.with_sample_time(period))
+                self.plant.model_at(self.nominal(), period)
+        used = self.plant.used_names() if self.plant else ()
         for name, parameter in self.parameters.items():
             if parameter.tolerance and name not in used:
                 raise Problem(

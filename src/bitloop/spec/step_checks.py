@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def check_measurements(spec: "Spec") -> None:
     """Refuse measurements that do not match the plant's outputs or the controller."""
-    given, outputs = len(spec.measurements), spec.plant.outputs
+    given, outputs = len(spec.measurements), spec.plant.outputs if spec.plant else 1
     if given > 1 and not spec.controller.reads_several:
         raise Problem(
             f'there are {given}, and a controller of type "{spec.controller.type}" reads one. '

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 from bitloop.errors import DesignError, SpecError
-from bitloop.lti import analyse
 from bitloop.lti.values import exact
 from bitloop.spec import Spec
 from bitloop.synthesis import cautions
@@ -13,6 +12,7 @@ from bitloop.synthesis.families import DESIGNERS
 from bitloop.synthesis.family import Keys, Request, Retry
 from bitloop.synthesis.filters import sampled_filters
 from bitloop.synthesis.law import LinearLaw
+from bitloop.synthesis.open_loop import absent_plant, loop_of
 from bitloop.synthesis.plant import sample_spec_plant
 from bitloop.synthesis.result import Design
 
@@ -25,7 +25,7 @@ def design(spec: Spec) -> Design:
 def _design(spec: Spec, retry: Retry) -> Design:
     keys = spec.controller
     with blame(spec, "plant"):
-        plant, sampled_plant = sample_spec_plant(spec)
+        plant, sampled_plant = sample_spec_plant(spec) if spec.plant else absent_plant(spec)
     filters = sampled_filters(spec)
     request = Request(spec, filters.plant_seen(plant), retry)
     with blame(spec, "controller"):
@@ -36,7 +36,7 @@ def _design(spec: Spec, retry: Retry) -> Design:
         low, high = (exact(end, "gain") for end in keys.tunable["gain"])
         law = replace(law, gain=(low, high))
     feedback, setpoint_path = filters.whole_paths(controller.feedback, controller.setpoint_path)
-    analysis = analyse(plant, feedback, setpoint_path)
+    analysis = loop_of(spec, plant, feedback, setpoint_path)
     found = Design(
         spec=spec,
         sample_time=spec.period,
@@ -73,4 +73,4 @@ class _Retry:
             found = _design(self.spec.replace(controller=keys, scenario=None, **spec_keys), _Retry(None))
         except (SpecError, DesignError):
             return None
-        return found if found.analysis.stable else None
+        return found if found.analysis.stable or not found.has_plant else None

@@ -7,10 +7,14 @@ from bitloop.lti import LoopAnalysis
 from bitloop.lti.polynomial import gcd
 from bitloop.lti.stability import hides_undamped_mode, is_stable
 from bitloop.synthesis.family import Request
+from bitloop.synthesis.open_loop import NO_PLANT
 
 
 def about_loop(request: Request, analysis: LoopAnalysis) -> Iterator[str]:
     spec = request.spec
+    if spec.plant is None:
+        yield NO_PLANT
+        return
     if not analysis.stable:
         num, den = analysis.loop_gain.exact_num, analysis.loop_gain.exact_den
         hidden = any(num) and (not is_stable(gcd(num, den)) or hides_undamped_mode(num, den))

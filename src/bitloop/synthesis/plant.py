@@ -77,19 +77,19 @@ def sample_spec_plant(
 
     Parameters that `parameters` leaves out are nominal.
     """
-    model = spec.plant_model(parameters)
+    keys, model = spec.required_plant("sampling"), spec.plant_model(parameters)
     chosen = spec.nominal() | {name: values.exact(v, name) for name, v in (parameters or {}).items()}
     plant, sampled = sample_plant(model, spec.period, spec.compute_delay)
     delay = model.exact_delay + values.exact(spec.compute_delay, "compute_delay") * spec.period
-    if (path := spec.plant.disturbance_model(chosen)) is not None:
+    if (path := keys.disturbance_model(chosen)) is not None:
         sampled = sample_states(_side_by_side([as_transfer_function(model), path]), spec.period, delay)
-    elif spec.plant.E is not None or spec.plant.outputs > 1:
-        states = with_disturbance(spec.plant_states(parameters), spec.plant.disturbance_column(chosen))
+    elif keys.E is not None or keys.outputs > 1:
+        states = with_disturbance(spec.plant_states(parameters), keys.disturbance_column(chosen))
         sampled = sample_states(states, spec.period, delay)
         if any(sampled.D) and not sampled.delay:
             raise DesignError(_NO_DELAY)
-    point = spec.plant.operating_point
-    levels = tuple(map(to_float, point.levels(chosen, spec.plant.outputs)))
+    point = keys.operating_point
+    levels = tuple(map(to_float, point.levels(chosen, keys.outputs)))
     return plant, replace(sampled, input_offset=to_float(point.at(chosen)[0]), output_offsets=levels)
 
 

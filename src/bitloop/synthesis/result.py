@@ -26,6 +26,7 @@ from bitloop.synthesis.effort import DeadbeatFacts
 from bitloop.synthesis.family import Retry
 from bitloop.synthesis.filters import Filters
 from bitloop.synthesis.law import Law, PidLaw
+from bitloop.synthesis.open_loop import OpenLoop
 from bitloop.synthesis.plant import output_between_samples
 from bitloop.synthesis.sampled_plant import SampledPlant
 from bitloop.synthesis.tracking import SineTracking, sine_metrics, sine_tracking
@@ -42,7 +43,7 @@ class Design:
     spec: Spec
     sample_time: Fraction
     plant: TransferFunction
-    """Behind the hold, with the dead time and the computation delay."""
+    """Behind the hold, with the dead time and the computation delay. Zero if the spec has no plant."""
     sampled_plant: SampledPlant
     law: Law
     """The controller alone, without the filters."""
@@ -61,6 +62,11 @@ class Design:
     resonances: tuple[float, ...]
     """The frequencies of the controller's resonant terms in rad/s, the lowest first."""
     _retry: Retry = field(compare=False, repr=False)
+
+    @property
+    def has_plant(self) -> bool:
+        """If False, nothing is known of the loop: `analysis.stable` is False, and there are no margins."""
+        return not isinstance(self.analysis, OpenLoop)
 
     @property
     def turn(self) -> Fraction | None:
@@ -93,17 +99,17 @@ class Design:
     def jury(self) -> JuryTest | None:
         """Jury's table of the closed loop. None above order 12: `analysis.stable` is the same verdict."""
         characteristic = self.analysis.characteristic
-        return jury(characteristic) if len(characteristic) <= MOST_JURY_ORDER + 1 else None
+        return jury(characteristic) if self.has_plant and len(characteristic) <= MOST_JURY_ORDER + 1 else None
 
     @cached_property
     def stable_factors(self) -> Intervals:
         """The open intervals of factors on the whole controller for which the loop is stable."""
-        return stable_gains(self.analysis.loop_gain) if any(self.controller.exact_num) else ()
+        return stable_gains(self.analysis.loop_gain) if any(self.analysis.loop_gain.exact_num) else ()
 
     @cached_property
     def stable_gains(self) -> Intervals:
         """The open intervals of kp in which a proportional controller alone holds the plant stable."""
-        return stable_gains(self.plant)
+        return stable_gains(self.plant) if self.has_plant else ()
 
     @property
     def one_step_gain(self) -> float | None:
@@ -113,7 +119,7 @@ class Design:
     @cached_property
     def held_states(self) -> StateSpace | None:
         """G and H, as A and B, of a plant given in continuous state space: its own states, without delays."""
-        model = self.spec.plant_model()
+        model = self.spec.plant and self.spec.plant_model()
         if not isinstance(model, StateSpace) or model.sample_time is not None:
             return None
         prompt = StateSpace(model.exact_A, model.exact_B, model.exact_C, model.exact_D)
@@ -166,6 +172,8 @@ class Design:
             "advice": asdict(self.advice),
             "warnings": self.warnings,
         }
+        if not self.has_plant:
+            document |= dict.fromkeys(("plant", "closed_loop", "margins"))
         return {key: _plain(value) for key, value in document.items()}
 
 

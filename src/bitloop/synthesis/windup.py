@@ -51,8 +51,13 @@ def integral_limit(spec: Spec, law: PidLaw) -> Fraction:
 
 
 def loop_speed(design: Design) -> Fraction:
-    """The crossover in radians a sample, to three digits and at most 1; 0 if there is none."""
+    """The crossover in radians a sample, to three digits and at most 1; 0 if there is none.
+
+    Without a plant, the controller's slowest zero stands for it, since a crossover usually lies above that.
+    """
     crossover = (design.analysis.margins.phase_frequency or 0) * design.spec.sample_time
+    if not design.has_plant:
+        crossover = min((abs(1 - zero) for zero in design.controller.zeros()), default=0.0)
     return min(Fraction(f"{crossover:.2e}"), Fraction(1))
 
 
@@ -122,7 +127,7 @@ def _tracking(
 
     The others go to the crossover, or for deadbeat control to z = 0. Of the choices, take the one with the
     most zeros that meets the circle criterion, which makes the limited loop stable from any state; if
-    none meets it, take the one that comes nearest.
+    none meets it, take the one that comes nearest. Without a plant, take the most zeros.
     """
     order = len(slow) - 1
     spare: Polynomial = (Fraction(1), Fraction(0) if law.deadbeat else -1 / (1 + speed))
@@ -133,6 +138,8 @@ def _tracking(
         if _distance(zero) < 1 and len(kept[-1]) + len(zero) - 2 <= order:
             kept.append(multiply(kept[-1], zero))
     choices = [multiply(part, power(spare, order + 1 - len(part))) for part in reversed(kept)]
+    if not any(plant.exact_num):
+        return choices[0]
     forward = CIRCLE.response(law.controller.exact_num, fast)
     loop = zip(CIRCLE.values(slow), forward, CIRCLE.response(plant.exact_num, plant.exact_den), strict=True)
     returned = [h + c * p for h, c, p in loop]

@@ -1,5 +1,6 @@
 """The verdicts on one format: the reference, the ideal loop and the C on each target, run side by side."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -82,7 +83,8 @@ class FormatVerifier:
             name: _Target(None, fault=r) if isinstance(r, RunError) else _Target(r, r.description)
             for name, r in runners.items()
         }
-        self._unmet = unmet(self._spec.require, realization.analysis, followed_sines(realization.design))
+        sines = followed_sines(realization.design)
+        self._unmet = unmet(self._spec.require, realization.analysis, sines) if self._spec.plant else ()
         self._too_costly = {
             name: tuple(too_costly(self._spec.require, name, runner.cost()))
             for name, runner in runners.items()
@@ -111,6 +113,11 @@ class FormatVerifier:
         self, index: int, scenario: Scenario, traces: Path | None, advance: Callable[[int], None]
     ) -> Iterator[Result]:
         """A result for each target. `advance` is told each number of samples that has been run."""
+        if self._spec.plant is None:
+            self._run_open_loop(index, scenario, traces, advance)
+            for name, target in self._targets.items():
+                yield self._open_loop_result(name, scenario, target.mismatch or target.fault)
+            return
         comparison, of_reference = self._simulate(index, scenario, traces, advance)
         for name, target in self._targets.items():
             regulation: Regulation | None = of_reference
@@ -121,6 +128,8 @@ class FormatVerifier:
 
     def result_without_c(self, target: str, scenario: Scenario) -> Result:
         """The verdicts on the reference alone, for when there is no compiler. It is not shown bit-exact."""
+        if self._spec.plant is None:
+            return replace(self._open_loop_result(target, scenario, None), bit_exact=False)
         comparison, regulation = self._simulate(0, scenario, None, lambda _: None)
         return replace(
             self._result(target, scenario, comparison, regulation, None, regulation), bit_exact=False
@@ -161,6 +170,47 @@ class FormatVerifier:
             regulates=regulation is not None and regulation.regulates,
             response=regulation.response if regulation else ScenarioResponse(),
         )
+
+    def _open_loop_result(self, target: str, scenario: Scenario, wrong: Mismatch | RunError | None) -> Result:
+        missed = self._too_costly.get(target, ())
+        failures = [f"not bit-exact: {wrong}"] if wrong else []
+        return Result(
+            spec=self._spec.label,
+            format=self._interface.format,
+            target=target,
+            scenario=scenario.name,
+            samples=scenario.length(self._spec.period),
+            bit_exact=wrong is None,
+            faithful=None,
+            meets_requirements=False if missed else None,
+            deviation=math.nan,
+            tolerance=math.nan,
+            mismatch=wrong if isinstance(wrong, Mismatch) else None,
+            failures=(*failures, *(f"requirement not met: {reason}" for reason in missed)),
+            regulates=None,
+            response=ScenarioResponse(),
+        )
+
+    def _run_open_loop(
+        self, index: int, scenario: Scenario, traces: Path | None, advance: Callable[[int], None]
+    ) -> None:
+        """As `_simulate` for a spec without a plant: there is no loop to judge."""
+        realization, interface = self._realization, self._interface
+        stimulus, where = Stimulus.of(self._spec, scenario, self._plant), f'scenario "{scenario.name}"'
+        reference = Loop(
+            Reference(realization.program).stepper(), self._plant, interface, stimulus.plant_state
+        )
+        self._start(stimulus)
+        with ExitStack() as stack:
+            path = traces and trace_path(traces, interface.prefix, index, scenario.name)
+            trace = path and Trace(stack.enter_context(replacing(path)), realization)
+            for chunk in stimulus.chunks(interface):
+                self._submit(chunk)
+                expected = reference.advance(chunk).records
+                self._collect(chunk, expected, where, stimulus.plant_state, None)
+                if trace:
+                    trace.add(expected, {})
+                advance(len(chunk))
 
     def _running(self) -> list[tuple[_Target, LoopRunner | TargetRunner]]:
         """An emulator stops at its first mismatch, since the reference's inputs are then not its own."""
@@ -216,7 +266,7 @@ class FormatVerifier:
                 if isinstance(runner, LoopRunner):
                     runner.submit(LoopSteps(chunk))
 
-    def _collect(self, chunk: Chunk, expected: bytes, where: str, state: PlantState, judge: Judge) -> None:
+    def _collect(self, chunk: Chunk, expected: bytes, where: str, state: PlantState, judge: Judge | None) -> None:
         """Compare each target with the reference, whose `state` and `judge` are from before the chunk."""
         interface = self._interface
         for target, runner in self._running():
@@ -228,7 +278,7 @@ class FormatVerifier:
                     target.mismatch = first_mismatch(
                         self._realization, interface.record, expected, actual, where, chunk.start
                     )
-                    if target.mismatch and isinstance(runner, LoopRunner):
+                    if judge and target.mismatch and isinstance(runner, LoopRunner):
                         target.own_run = Replay(self._plant, interface, state, between=True), judge.fork()
                 if target.own_run:
                     own_plant, own_judge = target.own_run

@@ -65,7 +65,10 @@ def worst_response(responses: Iterable[ScenarioResponse]) -> ScenarioResponse:
 
 @dataclass(frozen=True)
 class Result:
-    """The four verdicts for one format, target and scenario."""
+    """The four verdicts for one format, target and scenario. One that could not be given is None.
+
+    For a spec without a plant there is only `bit_exact`. `deviation` and `tolerance` are then NaN.
+    """
 
     spec: str
     format: str
@@ -74,8 +77,8 @@ class Result:
     samples: int
     bit_exact: bool | None
     """In this scenario and under the stress inputs. None for hand-written C, which has no reference."""
-    faithful: bool
-    meets_requirements: bool
+    faithful: bool | None
+    meets_requirements: bool | None
     """Whether the linear loop is stable and within `[require]`, and the step within `require.step_cost`."""
     deviation: float
     """The largest distance of the plant's output from the ideal loop's."""
@@ -83,13 +86,14 @@ class Result:
     mismatch: Mismatch | None
     failures: tuple[str, ...]
     """A sentence for each thing that failed."""
-    regulates: bool
+    regulates: bool | None
     """Whether the loop works in this scenario. False too if the C could not be run in its own loop."""
     response: ScenarioResponse
 
     @property
     def passed(self) -> bool:
-        return self.bit_exact is not False and self.faithful and self.meets_requirements and self.regulates
+        verdicts = self.bit_exact, self.faithful, self.meets_requirements, self.regulates
+        return all(verdict or verdict is None for verdict in verdicts)
 
 
 @dataclass(frozen=True)

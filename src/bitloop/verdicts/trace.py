@@ -43,7 +43,8 @@ class Trace:
         columns |= {
             _heading(port.name, port.unit): physical(port, raw[port.name]) for port in interface.ports
         }
-        columns |= {_heading(name, self._unit(name)): values for name, values in signals.items()}
+        if spec.plant:
+            columns |= {_heading(name, self._unit(name)): values for name, values in signals.items()}
         columns |= {f"{port.name}_raw": raw[port.name] for port in interface.ports}
         columns |= {f"state.{field.name}": raw[field.name] for field in interface.state}
         if not self._samples:
@@ -54,7 +55,8 @@ class Trace:
     def _unit(self, signal: str) -> str:
         interface, (kind, _, which) = self._interface, signal.partition(".")
         if kind == "disturbance":
-            return "" if which or self._spec.plant.has_disturbance_path else interface.output.unit
+            plant = self._spec.plant
+            return "" if which or not plant or plant.has_disturbance_path else interface.output.unit
         return next((port for port in interface.ports if port.name == which), interface.setpoint).unit
 
 

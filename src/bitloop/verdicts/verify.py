@@ -177,6 +177,9 @@ def _compiled(
 
 def notes_on(realization: Realization, subnormal: str | None) -> Iterator[str]:
     spec, cycle = realization.design.spec, realization.limit_cycle
+    if spec.plant is None:
+        size = f"{realization.deviation:.2g} {spec.output.unit}".rstrip()
+        yield f"for the standard inputs, the output is within {size} of the ideal controller's"
     if cycle and cycle.plant_output > realization.tolerance / 1000:  # `design` shows the least ones too
         yield (
             f"limit cycle of {f'{cycle.plant_output:.2g} {spec.measurement.unit}'.rstrip()} at the plant's "

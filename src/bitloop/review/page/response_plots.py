@@ -93,7 +93,7 @@ def _draw(
 
 def _between_samples(design: Design, inputs: Floats) -> tuple[Curve | None, list[str]]:
     points = min(32, _MOST_POINTS // len(inputs))
-    if design.spec.plant.domain == "z":
+    if design.spec.plant_model().sample_time is not None:
         return None, ["The plant is given in z, so nothing is known between its samples."]
     response = design.between_samples(inputs.tolist(), points) if points >= 4 else None
     if response is None:

@@ -47,6 +47,7 @@ class Options:
 
 
 def run_sweep(spec: Spec, options: Options, progress: Callable[[int, int], None] | None = None) -> Sweep:
+    spec.required_plant("sweep")
     box = Box(spec)
     _check(spec, box, options)
     only = None if options.at is None else given(spec, options.at)

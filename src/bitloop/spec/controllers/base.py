@@ -105,6 +105,13 @@ class ControllerTable(Table):
                     found["bumpless"] = flag(value)
         return found
 
+    @property
+    def plant_key(self) -> str | None:
+        """The key that makes bitloop design the controller from the plant, if there is one."""
+        if self.reads_several:
+            return "type"
+        return next(iter(self._given("crossover", "peak_sensitivity")), None)
+
     def check_tunable(self) -> None:
         """Refuse a `[controller.tunable]` that has no meaning."""
         if self._given("bumpless") and not self.tunable:

@@ -31,3 +31,7 @@ class Deadbeat(ControllerTable):
     if TYPE_CHECKING:
 
         def __init__(self, /, **keys: Any) -> None: ...
+
+    @property
+    def plant_key(self) -> str:
+        return "type"

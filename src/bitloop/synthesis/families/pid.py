@@ -64,7 +64,7 @@ def _warnings(keys: Pid, law: PidLaw, request: Request) -> Iterator[str]:
             f"the derivative has a pole at z = {float(law.derivative_pole):.4g}, and rings at half the "
             f"sample rate: {_derivative_fix(keys, request)}"
         )
-    for corner in product(*law.tunable.values()) if law.tunable else ():
+    for corner in product(*law.tunable.values()) if law.tunable and request.spec.plant else ():
         changed = dict(zip(law.tunable, corner, strict=True))
         controller, _ = pid_paths(with_gains(law, **(gains | changed)))
         if not analyse(request.plant, controller).stable:

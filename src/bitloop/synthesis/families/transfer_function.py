@@ -78,8 +78,8 @@ def _resonances(given: TransferFunction, controller: TransferFunction, request: 
         if abs(p.real) < _RESONANT_DAMPING * abs(p) < _RESONANT_DAMPING * math.pi / period
     )
     frequencies = sorted({float(f"{w:.12g}") for w in light})
-    if not frequencies:
-        return ()
+    if not frequencies or request.spec.plant is None:
+        return tuple(frequencies)
     responses = (frequency_response(model, frequencies) for model in (controller, request.plant))
     return tuple(
         w for w, c, p in zip(frequencies, *responses, strict=True) if abs(c) * abs(p) > _RESONANT_LOOP_GAIN
