@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bitloop.cli import common
-from bitloop.cli.common import print_json, say
+from bitloop.cli.common import print_json, say, warn
 from bitloop.errors import SpecError
 
 Source = Annotated[
@@ -25,6 +25,8 @@ def record(
 ) -> None:
     """Verify the C, and write its baseline beside the spec. The baseline stores where the C is."""
     from bitloop.regression import api
+    from bitloop.spec import load
+    from bitloop.synthesis.open_loop import NO_PLANT
 
     if adapter and len(specs) > 1:
         raise SpecError("--adapter is one controller, so it goes with one spec.")
@@ -34,6 +36,8 @@ def record(
             spec, formats=formats or (), source=source, adapter=adapter or (), cc=cc, cflags=cflags
         )
         paths.append(str(path))
+        if load(spec).plant is None:
+            warn([f"{spec}: {NO_PLANT}"])
         if not as_json:
             say(f"Wrote {path}. Commit it, and run bitloop check in CI.")
     if as_json:

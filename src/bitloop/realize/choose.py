@@ -21,7 +21,6 @@ from bitloop.simulate.scenarios import StandardScenario, standard_scenarios, tri
 from bitloop.synthesis import Design
 from bitloop.synthesis.circle import Circle
 from bitloop.synthesis.law import PidLaw
-from bitloop.synthesis.open_loop import loop_of
 from bitloop.synthesis.windup import anti_windup, integral_limit, loop_speed
 
 MAX_ORDER = 64

@@ -30,6 +30,8 @@ _UNPROVEN = (
 
 def run_check(check: SpecCheck) -> CheckResult:
     setup = check.setup
+    if check.spec and check.spec.plant is None:
+        check.note(None, "the spec has no plant, so only the outputs are compared, and no margins")
     if check.realizer and (check.redesigned or not setup.on_disk):
         now = snapshot.coefficients(check.realizer.design)
         check.add(None, differences.in_coefficients(check.recorded.coefficients, now))

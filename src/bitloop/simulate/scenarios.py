@@ -45,6 +45,8 @@ def trial_scenarios(design: Design) -> tuple[StandardScenario, ...]:
 
     A realization is chosen by these, so a change to them changes the C of existing specs.
     """
+    if not design.has_plant:
+        return tuple(StandardScenario(**keys) for keys in open_loop_scenarios(design))
     period, step_figures = design.spec.sample_time, design.analysis.step
     n, (low, high) = _transient(design, step_figures), _working_range(design)
     toward = _Moves(design)
@@ -82,8 +84,8 @@ def standard_scenarios(
     """
     if not design.has_plant:
         runs = trial_scenarios(design)
-        others = step_scenarios(design, runs[0].length(design.spec.period) // 3, working_level(design))
-        return *runs, *(runs[0].replace(name=name, **keys(1.0)) for name, keys in others)
+        more = step_scenarios(design, runs[0].length(design.spec.period) // 3, working_level(design))
+        return *runs, *(runs[0].replace(name=name, **keys(1.0)) for name, keys in more)
     if design.follows_sines and (sines := _sine_scenarios(design)):
         return sines
     toward, n = _Moves(design), _transient(design, design.analysis.step)

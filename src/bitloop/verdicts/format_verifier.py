@@ -266,7 +266,9 @@ class FormatVerifier:
                 if isinstance(runner, LoopRunner):
                     runner.submit(LoopSteps(chunk))
 
-    def _collect(self, chunk: Chunk, expected: bytes, where: str, state: PlantState, judge: Judge | None) -> None:
+    def _collect(
+        self, chunk: Chunk, expected: bytes, where: str, state: PlantState, judge: Judge | None
+    ) -> None:
         """Compare each target with the reference, whose `state` and `judge` are from before the chunk."""
         interface = self._interface
         for target, runner in self._running():

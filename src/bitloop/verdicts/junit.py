@@ -26,7 +26,8 @@ def verification_cases(verification: Verification) -> list[Case]:
         figures = tuple((f"response.{key}", v) for key, v in vars(r.response).items() if v is not None)
         if cost := costs.get((r.spec, r.format, r.target)):
             figures += tuple((f"cost.{key}", v) for key in _COSTS if (v := getattr(cost, key)) is not None)
-        cases.append(Case(r.spec, f"{r.format} on {r.target}: {r.scenario}", r.failures, figures))
+        only = " (bit-exact only: no plant)" if r.regulates is None else ""
+        cases.append(Case(r.spec, f"{r.format} on {r.target}: {r.scenario}{only}", r.failures, figures))
     return cases
 
 

@@ -13,13 +13,13 @@ from bitloop.synthesis import Design, PidLaw
 
 def loop_summary(design: Design) -> dict[str, Any]:
     spec, keys = design.spec, design.spec.controller
-    plant = as_transfer_function(spec.plant_model())
+    plants = [as_transfer_function(spec.plant_model()), design.plant] if spec.plant else []
     given = [as_transfer_function(keys.model())] if isinstance(keys, Compensator) else []
     family, settings = _controller(design)
     return {
         "family": family,
         "settings": settings,
-        "plant": [_model("P", m) for m in ([design.plant] if plant.sample_time else [plant, design.plant])],
+        "plant": [_model("P", m) for m in plants if m is design.plant or not m.sample_time],
         "controller": [_model("C", m) for m in (*(m for m in given if not m.sample_time), design.controller)],
         "equation": [wording.signs(term) for term in difference_equation(design)],
     }

@@ -43,6 +43,8 @@ def write_report(
 
 def _plots(evidence: Evidence, progress: Progress | None) -> dict[str, list[canvas.Plot]]:
     build, design, loop = evidence.build, evidence.build.design, evidence.build.design.analysis
+    if not design.has_plant:
+        return {}
     response, windows = LoopResponse.of(loop), plane_plots.windows(loop)
     frequency_plots = (bode_plot, sensitivity_plot) if loop.stable else (bode_plot,)
     sections: dict[str, Iterable[canvas.Plot]] = {
@@ -79,7 +81,7 @@ def _page(evidence: Evidence, report: Report, plots: dict[str, list[canvas.Plot]
         "notes": local(evidence.verification.notes),
         "refusals": evidence.refusals,
         "verdicts": list(tables.verdict_rows(evidence)),
-        "figures": list(tables.figure_rows(build)),
+        "figures": list(tables.figure_rows(build)) if spec.plant else [],
         "roots": list(tables.root_rows(build)),
         "formats": [format_facts(realization) for realization in build.realizations],
         "saturation_behaviour": [saturation_behaviour(realization) for realization in build.realizations[:1]],
