@@ -53,6 +53,7 @@ def firmware_files(
     context = {
         "spec": spec,
         "prefix": interface.prefix,
+        "name": spec.name,
         "digest": spec.digest()[:16],
         "interface": interface,
         "layout": layout,

@@ -40,6 +40,7 @@ class ExportedPlant:
         self._context: dict[str, Any] = {
             "spec": spec,
             "prefix": self._prefix,
+            "name": spec.name,
             "digest": spec.digest()[:16],
             "plant": plant,
             "measurements": self._measurements,
