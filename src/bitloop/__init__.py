@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bitloop.spec import (
         Compensator,
         Deadbeat,
+        Loop,
         Parameter,
         Pid,
         Plant,
@@ -47,6 +48,7 @@ __all__ = [
     "Finding",
     "Fit",
     "Lead",
+    "Loop",
     "Parameter",
     "Pid",
     "Plant",
@@ -83,7 +85,7 @@ __all__ = [
 
 _HOMES = {
     "api": "design generate stale verify",
-    "spec": "Compensator Deadbeat Parameter Pid Plant Require Scenario Signal Spec load",
+    "spec": "Compensator Deadbeat Loop Parameter Pid Plant Require Scenario Signal Spec load",
     "spec.controllers": "Lead Resonance Resonant Type2 Type3",
     "identification.api": "fit",
     "identification.result": "Fit",

@@ -39,8 +39,9 @@ def spec_keys(spec: Spec) -> dict[str, str]:
         for one, given in zip(spec.scenarios, meaning["scenario"], strict=True):
             # Stored baselines hold this hash, so a key that was added later counts only where it is given.
             later = sorted(item for item in given.items() if item[0] not in _FIRST_SCENARIO_KEYS)
-            series = [*one.setpoint], [*one.disturbance]
-            runs.append((one.length(spec.period), *series, one.noise, one.seed, *later))
+            load = given["disturbance"] if isinstance(one.disturbance, Mapping) else [*one.disturbance]
+            noise = given["noise"] if isinstance(one.noise, Mapping) else one.noise
+            runs.append((one.length(spec.period), [*one.setpoint], load, noise, one.seed, *later))
         keys["scenario"] = short_hash(json.dumps(runs))
     return keys
 

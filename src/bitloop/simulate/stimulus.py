@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -14,6 +14,9 @@ from bitloop.program.interface import Field, Interface, Number, Port, Role, Sett
 from bitloop.program.runner import Call
 from bitloop.simulate.values import defaults, typed
 from bitloop.spec import Scenario, Spec
+from bitloop.spec.event_checks import loop_named
+from bitloop.spec.events import LoopEvent
+from bitloop.spec.naming import feedforward_name, setter_name
 from bitloop.spec.problem import Problem
 from bitloop.spec.scenario import Series
 from bitloop.spec.scenario_checks import feedforward_waveform, setpoint_waveform
@@ -109,7 +112,8 @@ class Stimulus:
     noise: tuple[float, ...]
     """The standard deviation at each sensor."""
     seed: int = 0
-    feedforward: Series = ()
+    feedforward: Mapping[str, Series] = field(default_factory=dict)
+    """By the name of its loop in `Spec.parts`."""
     resumes: bool = False
     """Whether the controller starts with `resume`, from the plant's state of rest."""
     calls: tuple[TimedCall, ...] = ()
@@ -117,7 +121,10 @@ class Stimulus:
 
     @staticmethod
     def of(spec: Spec, scenario: Scenario, plant: SampledPlant) -> "Stimulus":
-        """A scenario's disturbance is for the plant's first disturbance input."""
+        """The plant's disturbance inputs are those of the loops, the innermost first."""
+        loops = [*spec.parts]
+        given = scenario.series_by_loop("disturbance", loops)
+        disturbances = [given.get(name, ()) for name in reversed(loops)]
         return Stimulus(
             spec=spec,
             name=scenario.name,
@@ -125,11 +132,11 @@ class Stimulus:
             length=scenario.length(spec.period),
             initial=plant.output_offsets[0] if scenario.initial is None else scenario.initial,
             setpoint=scenario.setpoint_series,
-            disturbances=(scenario.disturbance, *[()] * (len(plant.at_input) - 1)),
+            disturbances=(*disturbances, *[()] * (len(plant.at_input) - len(loops))),
             noise=scenario.noise_at([signal.name for signal in spec.measurements]),
             seed=scenario.seed,
             resumes=scenario.start == "resume",
-            feedforward=scenario.feedforward,
+            feedforward=scenario.series_by_loop("feedforward", loops),
             calls=tuple(sorted(_calls(spec, scenario), key=lambda call: call.sample)),
             faults=tuple(_faults(spec, scenario)),
         )
@@ -150,7 +157,10 @@ class Stimulus:
         Raises SpecError for an expression that fails.
         """
         setpoint = self._sampler("setpoint", self.setpoint, self.initial)
-        feedforward = self._sampler("feedforward", self.feedforward, 0.0)
+        feedforward = {
+            feedforward_name(name): self._sampler("feedforward", self.feedforward.get(name, ()), 0.0, name)
+            for name in self.spec.parts
+        }
         disturbances = [self._sampler("disturbance", series, 0.0) for series in self.disturbances]
         # RandomState is the generator whose stream numpy promises never to change.
         seed = divmod(self.seed, 2**32)
@@ -163,7 +173,8 @@ class Stimulus:
             for first, last in pairwise([block, *sorted(k for k in cuts if block < k < end), end]):
                 reading = readings.get(first, reading)
                 samples = np.arange(first, last)
-                given = {Role.SETPOINT: setpoint(samples), Role.FEEDFORWARD: feedforward(samples)}
+                wanted, ports = setpoint(samples), driven_ports(interface)
+                given = (wanted if p.role is Role.SETPOINT else feedforward[p.name](samples) for p in ports)
                 noise = np.zeros((len(sensors), len(samples)))
                 for row, sigma, sensor in zip(noise, self.noise, sensors, strict=True):
                     if sigma:
@@ -175,9 +186,9 @@ class Stimulus:
                 yield Chunk(
                     start=first,
                     calls=tuple(calls.get(first, ())),
-                    setpoint=given[Role.SETPOINT],
+                    setpoint=wanted,
                     setpoint_slope=slope,
-                    inputs=np.array([_arguments(port, given[port.role]) for port in driven_ports(interface)]),
+                    inputs=np.array(list(map(_arguments, ports, given))),
                     disturbances=np.array([series(samples) for series in disturbances]),
                     noise=noise,
                     reading=reading,
@@ -198,7 +209,7 @@ class Stimulus:
                 found[fault.end] = None
         return found
 
-    def _resume(self, interface: Interface, feedforward: "_Sampler") -> Iterator[TimedCall]:
+    def _resume(self, interface: Interface, feedforward: Mapping[str, "_Sampler"]) -> Iterator[TimedCall]:
         if not self.resumes:
             return
         plant, x = self.plant, self.plant_state.x
@@ -211,12 +222,15 @@ class Stimulus:
         by_role: Mapping[Role, Iterator[float]] = {
             Role.SETPOINT: iter([self.initial]),
             Role.MEASUREMENT: iter([self.initial, *others]),
-            Role.FEEDFORWARD: iter(feedforward(np.arange(1)).tolist()),
+            Role.FEEDFORWARD: (
+                float(feedforward[port.name](np.arange(1))[0])
+                for port in interface.with_role(Role.FEEDFORWARD)
+            ),
             Role.OUTPUT: iter([output]),
         }
         yield TimedCall(0, "resume", tuple(next(by_role[port.role]) for port in interface.ports))
 
-    def _sampler(self, key: str, series: Series, before: float) -> "_Sampler":
+    def _sampler(self, key: str, series: Series, before: float, loop: str = "") -> "_Sampler":
         spec = self.spec
         if not isinstance(series, str):
             values = np.array([before, *(value for _, value in series)])
@@ -229,7 +243,7 @@ class Stimulus:
                 if key == "setpoint":
                     return setpoint_waveform(spec, series, times)
                 if key == "feedforward":
-                    return feedforward_waveform(spec, series, times)
+                    return feedforward_waveform(spec, spec.parts[loop].feedforward.range, series, times)
                 return waveform(series, spec.nominal(), times)
             except Problem as problem:
                 raise SpecError(f'{spec.label}: scenario "{self.name}": {key}: {problem}') from None
@@ -269,14 +283,17 @@ def _arguments(port: Port, physical: Floats) -> Floats:
 
 
 def _calls(spec: Spec, scenario: Scenario) -> Iterator[TimedCall]:
-    period = spec.sample_time
+    def call(function: str, event: LoopEvent, *arguments: float | None) -> TimedCall:
+        last = [*spec.parts][-1]
+        name = setter_name(function, event.loop or last, innermost=event.loop in ("", last))
+        return TimedCall(first_sample(event.time, spec.sample_time), name, arguments)
+
     for tune in scenario.tune:
-        gains = tuple(tune.gains.get(name) for name in spec.controller.tunable)
-        yield TimedCall(first_sample(tune.time, period), "tune", gains)
+        yield call("tune", tune, *map(tune.gains.get, loop_named(spec, tune.loop).controller.tunable))
     for limit in scenario.limit:
-        yield TimedCall(first_sample(limit.time, period), "limit", (limit.low, limit.high))
+        yield call("limit", limit, limit.low, limit.high)
     for saturated in scenario.saturated:
-        yield TimedCall(first_sample(saturated.time, period), "saturated", (saturated.direction,))
+        yield call("saturated", saturated, saturated.direction)
 
 
 def _faults(spec: Spec, scenario: Scenario) -> Iterator[Fault]:

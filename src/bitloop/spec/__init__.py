@@ -2,6 +2,7 @@
 
 from bitloop.spec.controllers import Compensator, Controller, Deadbeat, Pid
 from bitloop.spec.loading import load
+from bitloop.spec.loop import Loop
 from bitloop.spec.parameters import Parameter
 from bitloop.spec.plant import OperatingPoint, Plant
 from bitloop.spec.require import Require, ScenarioRequire
@@ -18,6 +19,7 @@ __all__ = [
     "Deadbeat",
     "Feedforward",
     "Format",
+    "Loop",
     "OperatingPoint",
     "Parameter",
     "Pid",

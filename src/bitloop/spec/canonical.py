@@ -9,7 +9,9 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from bitloop.spec.entries import worked_out
 from bitloop.spec.expression import names, parse, spelled
+from bitloop.spec.loop import Loop
 from bitloop.spec.plant import Plant
 from bitloop.spec.rational import Values
 from bitloop.spec.scenario import SERIES_KEYS, Scenario
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 def whole(spec: "Spec") -> dict[str, Any]:
     """All of the spec."""
     data = _loop(spec) | _keys(spec, only=("formats", "parameters", "require"))
+    for keys, loop in zip(data.get("loop", ()), spec.loops, strict=True):
+        keys |= _keys(loop, only=("require",))
     if spec.scenarios:
         data["scenario"] = [_scenario(scenario, spec) for scenario in spec.scenarios]
     uses = [
@@ -36,20 +40,35 @@ def whole(spec: "Spec") -> dict[str, Any]:
 def digest(spec: "Spec") -> str:
     """The hash of what bears on the generated C."""
     data = _loop(spec) | _keys(spec.require, only=("fidelity",))
+    for keys, loop in zip(data.get("loop", ()), spec.loops, strict=True):
+        keys |= _keys(loop.require, only=("fidelity",))
     return hashlib.sha256(json.dumps(data, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 def _loop(spec: "Spec") -> dict[str, Any]:
-    controller = (
-        _system(spec.controller, {}) if isinstance(spec.controller, System) else _keys(spec.controller)
+    data = {"name": spec.name, "sample_time": _plain(spec.period)}
+    data |= _keys(spec, only=("compute_delay", "split_step"))
+    if spec.plant and "plant" in spec.model_fields_set:
+        data["plant"] = _system(spec.plant, spec.nominal())
+    if spec.loops:
+        return data | {"loop": [_cascade_loop(loop, spec.nominal()) for loop in spec.loops]}
+    several = {"measurement": _plain(spec.measurements)} if spec.other_measurements else {}
+    return data | _step(spec) | several
+
+
+def _cascade_loop(loop: Loop, values: Values) -> dict[str, Any]:
+    data = _keys(loop, only=("name", "every")) | _step(loop)
+    if loop.E:
+        data["E"] = _plain([worked_out(entry, values) for row in loop.E for entry in row])
+    return data | ({"plant": _system(loop.plant, values)} if loop.plant else {})
+
+
+def _step(tables: "Spec | Loop") -> dict[str, Any]:
+    given = tables.controller
+    controller = {"type": given.type} | (_system(given, {}) if isinstance(given, System) else _keys(given))
+    return {"controller": controller} | _keys(
+        tables, only=("measurement", "output", "setpoint", "feedforward")
     )
-    return {
-        "name": spec.name,
-        "sample_time": _plain(spec.period),
-        **({"plant": _system(spec.plant, spec.nominal())} if spec.plant else {}),
-        "controller": {"type": spec.controller.type} | controller,
-        "measurement": _plain(spec.measurements if len(spec.measurements) > 1 else spec.measurement),
-    } | _keys(spec, only=("compute_delay", "split_step", "output", "setpoint", "feedforward"))
 
 
 def _system(system: System, values: Values) -> dict[str, Any]:
@@ -81,8 +100,13 @@ def _scenario(scenario: Scenario, spec: "Spec") -> dict[str, Any]:
     rest = spec.operating_point()[1]
     if scenario.setpoint_series and (rest if scenario.initial is None else scenario.initial):
         keys["setpoint"] = _plain(scenario.setpoint)  # 0 is then not the default
-    texts = {key: text for key in SERIES_KEYS if isinstance(text := keys.get(key), str)}
-    return keys | {key: spelled(parse(text, in_time=True)) for key, text in texts.items()}
+    return keys | {key: _spelled(keys[key]) for key in SERIES_KEYS if key in keys}
+
+
+def _spelled(series: object) -> object:
+    if isinstance(series, dict):
+        return {loop: _spelled(entry) for loop, entry in series.items()}
+    return spelled(parse(series, in_time=True)) if isinstance(series, str) else series
 
 
 def _keys(table: Table, only: tuple[str, ...] | None = None) -> dict[str, Any]:

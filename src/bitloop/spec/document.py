@@ -63,7 +63,9 @@ def parse(text: str) -> Document:
             first, dot, rest = statement.strip("[]").partition(".")
             header = first.lower() + dot + rest
             table = _comparable(_path(header, line))
-            if statement.startswith("[[") or table == ("scenario",):
+            if len(table) > 1 and repeats[table[:1]]:  # a table within the last [[loop]] or [[scenario]]
+                table = (table[0], repeats[table[:1]] - 1, *table[1:])
+            if statement.startswith("[[") or table in (("scenario",), ("loop",)):
                 repeats[table] += 1
                 table = (*table, repeats[table] - 1)
                 statement = f"[[{_quoted_key(header)}]]"
@@ -97,7 +99,9 @@ def _comparable(path: KeyPath) -> KeyPath:
     parts = [folded(part) if isinstance(part, str) else part for part in path]
     if parts[:1] == ["parameters"]:
         parts[1:2] = path[1:2]
-    return tuple("scenario" if part == "scenarios" else part for part in parts)
+    return tuple(
+        part[:-1] if part in ("scenarios", "loops") and isinstance(part, str) else part for part in parts
+    )
 
 
 def _path(key: str, line: int) -> KeyPath:

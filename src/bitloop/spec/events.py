@@ -11,7 +11,7 @@ from bitloop.spec.problem import Problem, shown
 from bitloop.spec.series import level
 from bitloop.spec.table import FrozenMap, Table
 from bitloop.spec.units import TIME
-from bitloop.spec.values import native, real, whole
+from bitloop.spec.values import caption, native, real, whole
 
 _LARGEST_FLOAT32 = 3.4e38
 
@@ -39,7 +39,14 @@ class Event(Table):
         return cls(**dict(zip(cls.row, value, strict=True)))
 
 
-class Tune(Event):
+class LoopEvent(Event):
+    """A call of a function that each loop of a cascade may have."""
+
+    loop: Annotated[str, PlainValidator(caption)] = ""
+    """The loop's name. By default the last loop, which drives the actuator."""
+
+
+class Tune(LoopEvent):
     """A call of `tune`. A gain that is left out keeps its value."""
 
     example = "time = 1.5, kp = 2"
@@ -52,14 +59,14 @@ class Tune(Event):
     @property
     def gains(self) -> dict[str, float]:
         """The gains that are given."""
-        return {name: value for name, value in self if name != "time" and value is not None}
+        return {name: value for name, value in self if name not in ("time", "loop") and value is not None}
 
     def _complete(self) -> None:
         if not self.gains:
             raise Problem(f"names no gain. Add one, as in {self.example}.")
 
 
-class Limit(Event):
+class Limit(LoopEvent):
     """A call of `limit`, in the output's unit."""
 
     example = "time = 1.5, low = -6, high = 6"
@@ -73,7 +80,7 @@ class Limit(Event):
             raise Problem(f"is above high, which is {shown(self.high)}. Exchange the two.", "low")
 
 
-class Saturated(Event):
+class Saturated(LoopEvent):
     """A call of `saturated`: +1 if the output cannot usefully rise, -1 if it cannot fall, and else 0."""
 
     example = "time = 1.5, direction = 1"
@@ -108,7 +115,8 @@ def events(kind: type[E]) -> Callable[[object], tuple[E, ...]]:
         found = each(entries, kind.of)
         for index in range(1, len(found)):
             earlier, later = found[index - 1].time, found[index].time
-            if later <= earlier:
+            same_loop = getattr(found[index - 1], "loop", "") == getattr(found[index], "loop", "")
+            if later < earlier or (later == earlier and same_loop):
                 raise Problem(
                     f"the time {shown(later)} s does not come after {shown(earlier)} s. "
                     "Sort by time, and give each time once.",

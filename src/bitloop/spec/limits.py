@@ -22,6 +22,10 @@ SAMPLES = 1_000_000_000
 SCENARIOS = 1000
 PARAMETERS = 64
 MEASUREMENTS = 8
+LOOPS = 4
+EVERY = 1000
+OUTER_DELAY_SAMPLES = 200
+"""In a cascade. Each of these samples is a state of the simulated plant."""
 SHORTEST_PERIOD = 1e-12
 LONGEST_PERIOD = 1e6
 LARGEST_SIGNAL = 1e30

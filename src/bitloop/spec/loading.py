@@ -43,7 +43,13 @@ def _placed(data: dict[str, Any], source: Path) -> dict[str, Any]:
         if folded(key) in ("scenario", "scenarios"):
             for scenario in value if isinstance(value, list) else [value]:
                 for name, entry in scenario.items() if isinstance(scenario, dict) else ():
-                    if folded(name) in SERIES_KEYS and (file := file_named(entry)):
-                        scenario[name] = source.parent / file
+                    if folded(name) in SERIES_KEYS:
+                        scenario[name] = _beside(entry, source)
     named = {} if "name" in map(folded, data) else {"name": naming.identifier(source.stem)}
     return {"source": source} | named | data
+
+
+def _beside(series: object, source: Path) -> object:
+    if isinstance(series, dict):
+        return {loop: _beside(entry, source) for loop, entry in series.items()}
+    return source.parent / file if (file := file_named(series)) else series

@@ -19,7 +19,7 @@ _TAKEN = re.compile(
     # The other arguments of `step`, words that C++ keeps, and lowercase macros and types of common headers.
     "s|setpoint|output|feedforward|bad_input|and|or|not|xor|asm|catch|class|delete|explicit|export|friend"
     "|namespace|new|operator|private|protected|public|template|this|throw|try|typename|using|virtual"
-    "|linux|unix|errno|assert|min|max|abs|.*_t|[A-Z][A-Z0-9_]+"
+    "|linux|unix|errno|assert|min|max|abs|.*_t|.*_feedforward|[A-Z][A-Z0-9_]+"
 )
 
 
@@ -60,3 +60,13 @@ def signal_name(value: object) -> str:
             f'Use "{other}", for example.'
         )
     return name
+
+
+def feedforward_name(loop: str) -> str:
+    """The argument of `step` for a loop's feedforward. A single loop has the name ""."""
+    return f"{loop}_feedforward" if loop else "feedforward"
+
+
+def setter_name(function: str, loop: str, innermost: bool) -> str:
+    """A loop's `tune`, `limit` or `saturated`. Those about the actuator keep their plain names."""
+    return function if not loop or (innermost and function != "tune") else f"{function}_{loop}"

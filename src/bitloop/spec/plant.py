@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field, PlainValidator
 
@@ -85,6 +85,8 @@ class Plant(System):
     """
 
     several_outputs = True
+    place: ClassVar[tuple[str, ...]] = ("plant",)
+    """The keys under which a spec reports its faults."""
 
     delay: Annotated[Formula, PlainValidator(lambda value: formula(value, DEAD_TIME))] = Fraction(0)
     """Dead time in seconds."""

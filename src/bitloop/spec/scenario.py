@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
@@ -80,6 +81,11 @@ def _by_name(value: Mapping[Any, Any], read: Callable[[object], T]) -> FrozenMap
     return FrozenMap(found)
 
 
+def _for_loops(key: str) -> PlainValidator:
+    read = partial(_series, key=key)
+    return PlainValidator(lambda value: _by_name(value, read) if isinstance(value, Mapping) else read(value))
+
+
 def _noise(value: object) -> float | Mapping[str, float]:
     read = real(least=0, below=limits.LARGEST_SIGNAL)
     return _by_name(value, read) if isinstance(value, Mapping) else read(value)
@@ -105,11 +111,11 @@ class Scenario(Table):
     samples: Annotated[int | None, PlainValidator(whole(1, limits.SAMPLES, SAMPLES))] = None
     setpoint: Annotated[Series, PlainValidator(lambda value: _series(value, "setpoint"))] = _AT_REST
     """In the measurement's unit. `setpoint_series` tells a setpoint of 0 from none."""
-    disturbance: Annotated[Series, PlainValidator(lambda value: _series(value, "disturbance"))] = _AT_REST
-    """Added at the plant's input, unless the plant gives it a path of its own."""
+    disturbance: Annotated[Series | Mapping[str, Series], _for_loops("disturbance")] = _AT_REST
+    """Added at the plant's input, unless the plant gives it a path of its own. See `series_by_loop`."""
     noise: Annotated[float | Mapping[str, float], PlainValidator(_noise)] = 0.0
     """The standard deviation at the first sensor, or a table of them by the names of the measurements."""
-    feedforward: Annotated[Series, PlainValidator(lambda value: _series(value, "feedforward"))] = _AT_REST
+    feedforward: Annotated[Series | Mapping[str, Series], _for_loops("feedforward")] = _AT_REST
     """The argument of `step` that `feedforward.range` adds, in the output's unit."""
     tune: Annotated[tuple[Tune, ...], PlainValidator(events(Tune))] = ()
     limit: Annotated[tuple[Limit, ...], PlainValidator(events(Limit))] = ()
@@ -135,6 +141,14 @@ class Scenario(Table):
     def setpoint_series(self) -> Series:
         """The setpoint, with no points if none is given: it then stays where the plant starts."""
         return self.setpoint if self._given("setpoint") else ()
+
+    def series_by_loop(self, key: str, loops: Sequence[str]) -> Mapping[str, Series]:
+        """The `disturbance` or the `feedforward` of each loop that has one.
+
+        In a cascade these keys may be tables by the loops' names. A plain series is for the last loop.
+        """
+        given = getattr(self, key)
+        return given if isinstance(given, Mapping) else {loops[-1]: given} if self._given(key) else {}
 
     def noise_at(self, names: Sequence[str]) -> tuple[float, ...]:
         """The standard deviation for each of the measurements with these names."""

@@ -1,12 +1,12 @@
 """The checks of a scenario that need the rest of its spec."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from bitloop.lti import as_transfer_function
 from bitloop.lti.polynomial import evaluate, without_common_factor
 from bitloop.spec import limits
-from bitloop.spec.event_checks import check_events
+from bitloop.spec.event_checks import check_events, loop_named
 from bitloop.spec.problem import Problem, listed, shown, suggestion, under
 from bitloop.spec.scenario import Scenario, Series
 from bitloop.spec.series import Recorded
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from bitloop.spec.loop import Loop
     from bitloop.spec.spec import Spec
 
 _SPOT_CHECKS = 4096
@@ -35,14 +36,15 @@ def check_scenario(spec: "Spec", scenario: Scenario) -> None:
     with under("setpoint"):
         _check_series(spec, scenario.setpoint_series, spec.measurement.unit, length, initial)
         _check_setpoint(spec, scenario.setpoint_series, length, initial)
-    with under("disturbance"):
-        own_path = spec.plant and spec.plant.has_disturbance_path
-        _check_series(spec, scenario.disturbance, "" if own_path else spec.output.unit, length, 0.0)
+    for where, loop, series in _by_loop(spec, scenario, "disturbance"):
+        with under(*where):
+            _check_disturbance(spec, loop, series, length)
     with under("noise"):
         _check_names(spec, scenario.noise)
-    with under("feedforward"):
-        _check_series(spec, scenario.feedforward, spec.output.unit, length, 0.0)
-        _check_feedforward(spec, scenario, length)
+    for where, loop, series in _by_loop(spec, scenario, "feedforward"):
+        with under(*where):
+            _check_series(spec, series, loop.output.unit, length, 0.0)
+            _check_feedforward(spec, loop.feedforward.range, series, length)
     check_events(spec, scenario)
     if spec.plant and initial != rest and not _can_rest_elsewhere(spec):
         raise Problem(
@@ -73,12 +75,42 @@ def _check_names(spec: "Spec", given: object) -> None:
             raise Problem(f"is not a measurement.{suggestion(name, names)} Use {listed(names)}.", name)
 
 
-def feedforward_waveform(spec: "Spec", text: str, times: "NDArray[np.float64]") -> "NDArray[np.float64]":
-    """The values of a feedforward's expression. Raises Problem if one is outside `feedforward.range`."""
+def feedforward_waveform(
+    spec: "Spec", ends: tuple[float, float] | None, text: str, times: "NDArray[np.float64]"
+) -> "NDArray[np.float64]":
+    """The values of a feedforward's expression. Raises Problem if one is outside its range, `ends`."""
     values = waveform(text, spec.nominal(), times)
-    if spec.feedforward.range:
-        _check_values("feedforward.range", spec.feedforward.range, times, values)
+    if ends:
+        _check_values("feedforward.range", ends, times, values)
     return values
+
+
+def disturbance_unit(spec: "Spec", loop: "Spec | Loop") -> str:
+    """That of the loop's output. It is not known if the disturbance has a path of its own."""
+    own_path = getattr(loop, "E", None) or (
+        (plant := loop.plant or spec.plant) and plant.has_disturbance_path
+    )
+    return "" if own_path else loop.output.unit
+
+
+def _by_loop(
+    spec: "Spec", scenario: Scenario, key: str
+) -> Iterator[tuple[tuple[str, ...], "Spec | Loop", Series]]:
+    """Each series of this key, with its place in the scenario and the tables of its loop."""
+    for name, series in scenario.series_by_loop(key, [""]).items():
+        where = (key, name) if name else (key,)
+        with under(*where):
+            loop = loop_named(spec, name)
+        yield where, loop, series
+
+
+def _check_disturbance(spec: "Spec", loop: "Spec | Loop", series: Series, length: int) -> None:
+    if any(loop is outer and not (outer.plant or outer.E) for outer in spec.loops[:-1]):
+        raise Problem(
+            "has no way into the plant. Give that loop the key E: the column, beside B, through which it "
+            "enters."
+        )
+    _check_series(spec, series, disturbance_unit(spec, loop), length, 0.0)
 
 
 def _check_values(
@@ -89,14 +121,11 @@ def _check_values(
         raise _outside(name, ends, float(times[outside.argmax()]), float(values[outside.argmax()]))
 
 
-def _check_feedforward(spec: "Spec", scenario: Scenario, length: int) -> None:
-    series, ends = scenario.feedforward, spec.feedforward.range
-    if "feedforward" not in scenario.model_fields_set:
-        return
+def _check_feedforward(spec: "Spec", ends: tuple[float, float] | None, series: Series, length: int) -> None:
     if ends is None:
         raise Problem("the controller has no such input. Set feedforward.range, or remove this key.")
     if isinstance(series, str):
-        feedforward_waveform(spec, series, _some_times(spec, length))
+        feedforward_waveform(spec, ends, series, _some_times(spec, length))
         return
     for time, value in series:
         if not ends[0] <= value <= ends[1]:

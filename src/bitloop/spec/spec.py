@@ -10,8 +10,10 @@ from pydantic import Field, PlainValidator
 
 from bitloop.lti import Model, StateSpace
 from bitloop.spec import canonical, limits, naming, timing
+from bitloop.spec.cascade import cascade_tables
 from bitloop.spec.controllers import Controller, controller_table
 from bitloop.spec.lists import each, vector
+from bitloop.spec.loop import Loop, loop_tables
 from bitloop.spec.parameters import Parameter, parameter_table
 from bitloop.spec.plant import Plant
 from bitloop.spec.problem import Problem, printable, shown, suggestion, under
@@ -33,6 +35,9 @@ _EXAMPLES = {
     "measurement": Signal.example,
     "output": Signal.example,
 }
+
+_FILLED_IN: Any = None
+"""The default of a table that a cascade gets from its loops, and that any other spec must give."""
 
 
 def _formats(value: object) -> tuple[Format, ...]:
@@ -72,7 +77,7 @@ class Spec(Table):
     """A plant, a controller, the signals between them, and what the loop must achieve."""
 
     example = 'sample_time = "1 ms"'
-    synonyms = FrozenMap([("scenarios", "scenario")])
+    synonyms = FrozenMap([("scenarios", "scenario"), ("loops", "loop")])
     hidden = ("source", "other_measurements")
 
     name: Annotated[str, PlainValidator(naming.checked_name)] = naming.DEFAULT
@@ -89,14 +94,16 @@ class Spec(Table):
     split_step: Annotated[bool, PlainValidator(flag)] = False
     """Whether to emit the step as `output` and `update` too."""
     parameters: Annotated[Mapping[str, Parameter], PlainValidator(parameter_table)] = FrozenMap()
+    loops: Annotated[tuple[Loop, ...], PlainValidator(loop_tables)] = Field((), alias="loop")
+    """A cascade, the outermost loop first. The tables below then follow from its loops."""
     plant: Annotated[Plant | None, PlainValidator(Plant.of)] = None
     """Without one, the C is still generated, proven and compared bit for bit, but the loop is not judged."""
-    controller: Annotated[Controller, PlainValidator(controller_table)]
-    measurement: Annotated[Signal, PlainValidator(Signal.of)]
+    controller: Annotated[Controller, PlainValidator(controller_table)] = _FILLED_IN
+    measurement: Annotated[Signal, PlainValidator(Signal.of)] = _FILLED_IN
     """The first measurement, which the setpoint is for. Several are given as a list."""
     other_measurements: Annotated[tuple[Signal, ...], PlainValidator(_signals)] = ()
     """The rest of that list. Read `measurements` for all."""
-    output: Annotated[Signal, PlainValidator(Signal.of)]
+    output: Annotated[Signal, PlainValidator(Signal.of)] = _FILLED_IN
     setpoint: Annotated[Setpoint, PlainValidator(Setpoint.of)] = Field(default_factory=Setpoint)
     feedforward: Annotated[Feedforward, PlainValidator(Feedforward.of)] = Field(default_factory=Feedforward)
     scenarios: Annotated[tuple[Scenario, ...], PlainValidator(_scenarios)] = Field((), alias="scenario")
@@ -137,13 +144,18 @@ class Spec(Table):
             for signal in (self.measurement, *self.other_measurements)
         )
 
+    @property
+    def parts(self) -> Mapping[str, "Spec | Loop"]:
+        """The tables of each loop by its name, the outermost first. A single loop has the name ""."""
+        return {loop.name: loop for loop in self.loops} or {"": self}
+
     def plant_model(self, values: Mapping[str, float | Fraction] | None = None) -> Model:
         """The plant with its dead time, from the output to the first measurement.
 
         Parameters that `values` leaves out are nominal.
         """
         plant = self.required_plant("plant_model")
-        with self.parameters_at(values) as chosen, under("plant"):
+        with self.parameters_at(values) as chosen, under(*plant.place):
             return plant.model_at(chosen, self.period)
 
     def plant_states(self, values: Mapping[str, float | Fraction] | None = None) -> StateSpace:
@@ -219,13 +231,17 @@ class Spec(Table):
         if self.given_time is not None and self.given_rate is not None:
             raise Problem("contradicts sample_time. Keep one of the two.", "sample_rate")
         period = self.period
+        if self.loops:
+            self._fill(**cascade_tables(self))
+        for key in (key for key in _EXAMPLES if getattr(self, key) is None):
+            raise Problem(self._missing(key), key)
         if self.plant is None:
             check_without_plant(self)
         else:
-            with under("plant"):
+            with under(*self.plant.place):
                 self._fill(plant=self.plant.with_sample_time(period))
                 self.plant.model_at(self.nominal(), period)
-        used = self.plant.used_names() if self.plant else ()
+        used = {name for tables in (self.plant, *self.loops) if tables for name in tables.used_names()}
         for name, parameter in self.parameters.items():
             if parameter.tolerance and name not in used:
                 raise Problem(
@@ -233,11 +249,12 @@ class Spec(Table):
                     "parameters",
                     name,
                 )
-        with under("controller"):
-            self._fill(controller=self.controller.at_period(period))
-            self.controller.check_tunable()
-        check_measurements(self)
-        check_step(self)
+        if not self.loops:
+            with under("controller"):
+                self._fill(controller=self.controller.at_period(period))
+                self.controller.check_tunable()
+            check_measurements(self)
+            check_step(self.controller, self.measurements, self.output)
         for index, scenario in enumerate(self.scenarios):
             with under("scenario", index):
                 check_scenario(self, scenario)

@@ -1,8 +1,9 @@
 """The checks of the control step's keys that need more than one table."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from bitloop.spec.controllers import Pid
+from bitloop.spec.controllers import Controller, Pid
 from bitloop.spec.problem import Problem, shown, under
 from bitloop.spec.signal import Signal
 
@@ -33,15 +34,15 @@ def check_measurements(spec: "Spec") -> None:
         raise Problem("is only for a spec with several measurements. Remove it.", "measurement", "name")
 
 
-def check_step(spec: "Spec") -> None:
+def check_step(controller: Controller, measurements: Sequence[Signal], output: Signal) -> None:
     """Refuse a key on the wrong signal, and keys that contradict each other."""
-    measurement, controller = spec.measurement, spec.controller
-    for key in spec.output.model_fields_set & {"valid", "wrap", "filter"}:
+    measurement = measurements[0]
+    for key in output.model_fields_set & {"valid", "wrap", "filter"}:
         raise Problem("is a key of [measurement]. Move it there.", "output", key)
-    if spec.output.name:
+    if output.name:
         raise Problem("is not a key of [output]. Remove it.", "output", "name")
-    for index, signal in enumerate(spec.measurements):
-        with under("measurement", *[index] * (len(spec.measurements) > 1)):
+    for index, signal in enumerate(measurements):
+        with under("measurement", *[index] * (len(measurements) > 1)):
             _check_measurement(signal)
     low, high = measurement.range
     largest_error = (high - low) / (2 if measurement.wrap else 1)

@@ -7,7 +7,7 @@ from bitloop.synthesis.effort import DeadbeatFacts
 from bitloop.synthesis.law import Law, LinearLaw, PidLaw
 from bitloop.synthesis.pid import pid_paths
 from bitloop.synthesis.plant import output_between_samples, sample_plant, sample_spec_plant
-from bitloop.synthesis.result import Design
+from bitloop.synthesis.result import Design, LoopDesign
 from bitloop.synthesis.sampled_plant import PlantState, SampledPlant
 from bitloop.synthesis.tracking import SineTracking
 
@@ -17,6 +17,7 @@ __all__ = [
     "Law",
     "LinearLaw",
     "LoopAnalysis",
+    "LoopDesign",
     "PidLaw",
     "PlantState",
     "SampleRateAdvice",

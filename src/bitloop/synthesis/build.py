@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from bitloop.errors import DesignError, SpecError
 from bitloop.lti.values import exact
 from bitloop.spec import Spec
+from bitloop.spec.loop_spec import LoopSpec
 from bitloop.synthesis import cautions
 from bitloop.synthesis.blame import blame
+from bitloop.synthesis.cascade.tuning import design_cascade
 from bitloop.synthesis.common_keys import about_tunable_gain, check_common_keys
 from bitloop.synthesis.families import DESIGNERS
 from bitloop.synthesis.family import Keys, Request, Retry
@@ -19,7 +21,7 @@ from bitloop.synthesis.result import Design
 
 def design(spec: Spec) -> Design:
     """Sample the plant and design the controller. An unstable loop gives a warning, not an error."""
-    return _design(spec, _Retry(spec))
+    return design_cascade(spec, design) if spec.loops else _design(spec, _Retry(spec))
 
 
 def _design(spec: Spec, retry: Retry) -> Design:
@@ -66,7 +68,8 @@ class _Retry:
     spec: Spec | None
 
     def __call__(self, controller: Keys | None = None, **spec_keys: object) -> Design | None:
-        if self.spec is None:
+        # One loop of a cascade cannot try another sample rate without the others.
+        if self.spec is None or (spec_keys and isinstance(self.spec, LoopSpec)):
             return None
         try:
             keys = self.spec.controller.replace(**controller) if controller else self.spec.controller

@@ -9,6 +9,8 @@ from bitloop.lti.stability import hides_undamped_mode, is_stable
 from bitloop.synthesis.family import Request
 from bitloop.synthesis.open_loop import NO_PLANT
 
+UNSTABLE = "the closed loop is unstable"
+
 
 def about_loop(request: Request, analysis: LoopAnalysis) -> Iterator[str]:
     spec = request.spec
@@ -19,7 +21,7 @@ def about_loop(request: Request, analysis: LoopAnalysis) -> Iterator[str]:
         num, den = analysis.loop_gain.exact_num, analysis.loop_gain.exact_den
         hidden = any(num) and (not is_stable(gcd(num, den)) or hides_undamped_mode(num, den))
         cause = ". A zero cancels such a pole, so that no gain can move it" if hidden else ""
-        yield f"the closed loop is unstable: it has a pole on or outside the unit circle{cause}"
+        yield f"{UNSTABLE}: it has a pole on or outside the unit circle{cause}"
     model, nyquist = spec.plant_model(), math.pi / spec.sample_time
     if model.sample_time is None:
         # A mode that dies within a sample leaves nothing to alias.

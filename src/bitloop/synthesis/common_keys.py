@@ -48,6 +48,11 @@ def about_tunable_gain(design: Design) -> Iterator[str]:
         )
 
 
+def can_wind_up(design: Design) -> bool:
+    """Whether the controller has an integrator or another slow pole."""
+    return _slow_part(design)[0]
+
+
 def _slow_part(design: Design) -> tuple[bool, bool]:
     """Whether the controller can wind up, and whether that is through one integrator alone."""
     law = design.law

@@ -9,14 +9,10 @@ from fractions import Fraction
 from bitloop.errors import DesignError, SpecError
 from bitloop.lti import (
     Response,
-    StateSpace,
     TransferFunction,
-    as_state_space,
     as_transfer_function,
     between_samples,
     discretize,
-    matrix,
-    polynomial,
     values,
 )
 from bitloop.lti.cascade import cascade
@@ -26,7 +22,9 @@ from bitloop.lti.polynomial import ZERO
 from bitloop.lti.precision import DESIGN_DIGITS, to_float
 from bitloop.lti.values import Number
 from bitloop.spec import Spec
+from bitloop.synthesis.cascade.plant import sample_cascade_plant
 from bitloop.synthesis.sampled_plant import ExactPlant, SampledPlant
+from bitloop.synthesis.state_space import sample_states, side_by_side, with_disturbance
 
 _NO_DELAY = (
     "the loop closes with no delay at all: the plant passes its input straight to its output, so "
@@ -81,88 +79,18 @@ def sample_spec_plant(
     chosen = spec.nominal() | {name: values.exact(v, name) for name, v in (parameters or {}).items()}
     plant, sampled = sample_plant(model, spec.period, spec.compute_delay)
     delay = model.exact_delay + values.exact(spec.compute_delay, "compute_delay") * spec.period
-    if (path := keys.disturbance_model(chosen)) is not None:
-        sampled = sample_states(_side_by_side([as_transfer_function(model), path]), spec.period, delay)
+    if spec.loops:
+        sampled = sample_cascade_plant(spec, chosen)
+    elif (path := keys.disturbance_model(chosen)) is not None:
+        sampled = sample_states(side_by_side([as_transfer_function(model), path]), spec.period, delay)
     elif keys.E is not None or keys.outputs > 1:
         states = with_disturbance(spec.plant_states(parameters), keys.disturbance_column(chosen))
         sampled = sample_states(states, spec.period, delay)
-        if any(sampled.D) and not sampled.delay:
-            raise DesignError(_NO_DELAY)
+    if any(sampled.D) and not sampled.delay:
+        raise DesignError(_NO_DELAY)
     point = keys.operating_point
     levels = tuple(map(to_float, point.levels(chosen, keys.outputs)))
     return plant, replace(sampled, input_offset=to_float(point.at(chosen)[0]), output_offsets=levels)
-
-
-def with_disturbance(model: StateSpace, column: Sequence[Fraction] | None) -> StateSpace:
-    """The model without its dead time, and with the column E, if there is one, as a second input."""
-    b, d = model.exact_B, model.exact_D
-    if column is not None:
-        b = matrix.beside(b, tuple((entry,) for entry in column))
-        d = matrix.beside(d, matrix.zeros(model.outputs, 1))
-    return StateSpace(model.exact_A, b, model.exact_C, d, model.exact_sample_time)
-
-
-def sample_states(model: StateSpace, period: Fraction, delay: Fraction) -> SampledPlant:
-    """A plant in state space, in s or z, with any number of measurements. It rests at zero.
-
-    Its first input is the controller's output, which acts `delay` seconds late. Each other input is a
-    disturbance, which acts at once. If there is no other, one disturbance is added at the first.
-    """
-    a, b, c, d = model.exact_A, model.exact_B, model.exact_C, model.exact_D
-    whole, fraction = values.split_delay(delay, period)
-    in_s, late = model.sample_time is None, fraction * period
-    prompt = discretize(StateSpace(a, b, c, d), period) if in_s else model
-    control = StateSpace(a, [row[:1] for row in b], c, [row[:1] for row in d], None if in_s else period, late)
-    sampled = discretize(control, period)
-    paths = [as_transfer_function(model, input=j, output=0) for j in range(model.inputs)]
-    own = model.inputs > 1
-    e = [row[1:] if own else (0.0,) for row in prompt.B]
-    f = tuple(row[1:] if own else (0.0,) for row in prompt.D)
-    return SampledPlant(
-        G=sampled.A,
-        H=tuple(row[0] for row in sampled.B),
-        C=sampled.C,
-        D=tuple(row[0] for row in sampled.D),
-        delay=whole,
-        E=(*e, *[(0.0,) * len(f[0])] * bool(fraction)),
-        F=f,
-        at_input=(not own,) * len(f[0]),
-        input_offset=0.0,
-        output_offsets=(0.0,) * model.outputs,
-        exact=ExactPlant(
-            sampled, StateSpace(a, b, c, d, delay=late) if in_s else None, tuple(paths if own else paths * 2)
-        ),
-    )
-
-
-def _side_by_side(paths: Sequence[TransferFunction]) -> StateSpace:
-    """The sum of these paths, each with its own input, without their delays.
-
-    A pole that they share is one state. Were it two, then for an unstable pole the two would grow without
-    bound while the controller keeps their sum small.
-    """
-    den = polynomial.ONE
-    for path in paths:
-        den = polynomial.multiply(den, polynomial.without_common_factor(den, path.exact_den)[1])
-    den, period = polynomial.monic(den), paths[0].exact_sample_time
-    nums = [polynomial.multiply(p.exact_num, polynomial.divide(den, p.exact_den)[0]) for p in paths]
-    if len(den) == 1:
-        return StateSpace([], [], [], [[num[0] for num in nums]], period)
-    # Each path gets a direct term, which is taken out again, so that `cascade` keeps all poles at z = 0.
-    extras = [0 if len(num) == len(den) else 1 for num in nums]
-    realize = as_state_space if period is None else cascade
-    forms = [
-        realize(TransferFunction(polynomial.add(num, polynomial.scale(den, extra)), den, period))
-        for num, extra in zip(nums, extras, strict=True)
-    ]
-    # The forms differ only in C and D, so their transposes differ only in B and D.
-    return StateSpace(
-        list(zip(*forms[0].exact_A, strict=True)),
-        list(zip(*(form.exact_C[0] for form in forms), strict=True)),
-        [[row[0] for row in forms[0].exact_B]],
-        [[form.exact_D[0][0] - extra for form, extra in zip(forms, extras, strict=True)]],
-        period,
-    )
 
 
 def output_between_samples(

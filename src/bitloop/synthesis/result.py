@@ -37,8 +37,23 @@ Intervals = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
+class LoopDesign:
+    """One loop of a cascade."""
+
+    name: str
+    every: int
+    """It runs once in this many steps."""
+    design: "Design"
+    """At its own rate. Its plant includes the closed loops inside it."""
+
+
+@dataclass(frozen=True)
 class Design:
-    """The sampled loop of a spec, before any number format is chosen."""
+    """The sampled loop of a spec, before any number format is chosen.
+
+    In a cascade, the plant, the controller and the analysis are those of the outermost loop, at that loop's
+    rate. `analysis.stable` is for the whole cascade, and `loops` has each loop.
+    """
 
     spec: Spec
     sample_time: Fraction
@@ -62,6 +77,8 @@ class Design:
     resonances: tuple[float, ...]
     """The frequencies of the controller's resonant terms in rad/s, the lowest first."""
     _retry: Retry = field(compare=False, repr=False)
+    loops: tuple[LoopDesign, ...] = ()
+    """Those of a cascade, the outermost first."""
 
     @property
     def has_plant(self) -> bool:
@@ -93,6 +110,8 @@ class Design:
 
     @cached_property
     def advice(self) -> SampleRateAdvice:
+        if self.loops:
+            return self.loops[0].design.advice
         return sample_rate_advice(self, self._retry)
 
     @cached_property
@@ -120,7 +139,7 @@ class Design:
     def held_states(self) -> StateSpace | None:
         """G and H, as A and B, of a plant given in continuous state space: its own states, without delays."""
         model = self.spec.plant and self.spec.plant_model()
-        if not isinstance(model, StateSpace) or model.sample_time is not None:
+        if self.loops or not isinstance(model, StateSpace) or model.sample_time is not None:
             return None
         prompt = StateSpace(model.exact_A, model.exact_B, model.exact_C, model.exact_D)
         return discretize(prompt, self.sample_time)
@@ -174,6 +193,8 @@ class Design:
         }
         if not self.has_plant:
             document |= dict.fromkeys(("plant", "closed_loop", "margins"))
+        if self.loops:
+            document["loops"] = tuple({**one.design.to_dict(), "every": one.every} for one in self.loops)
         return {key: _plain(value) for key, value in document.items()}
 
 

@@ -1,0 +1,56 @@
+"""The linear analysis of a whole cascade."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from bitloop.lti import LoopAnalysis, TransferFunction, analyse
+from bitloop.spec import Loop, Spec
+from bitloop.synthesis.cascade.closing import open_loops
+
+Paths = tuple[TransferFunction, TransferFunction]
+"""A controller: from the measurement to minus the output, and from the setpoint to the output."""
+
+
+@dataclass(frozen=True)
+class AnalysedLoop:
+    """One loop, with the loops inside it closed and those outside it open."""
+
+    keys: Loop
+    analysis: LoopAnalysis
+    sines: tuple[float, ...]
+    """The frequencies in rad/s, if its figures are those of a sine and not of a step."""
+
+
+@dataclass(frozen=True)
+class CascadeAnalysis(LoopAnalysis):
+    """The outermost loop, at its own rate. It has every pole of the cascade, so `stable` is for the whole."""
+
+    loops: tuple[AnalysedLoop, ...]
+    """The outermost first."""
+
+    @staticmethod
+    def of(loops: Sequence[AnalysedLoop]) -> "CascadeAnalysis":
+        first = loops[0].analysis
+        found = CascadeAnalysis(
+            first.plant, first.controller, first.setpoint_path, first.sample_time, tuple(loops)
+        )
+        vars(found).update(vars(first))  # what has been worked out already
+        return found
+
+    def changed(
+        self, spec: Spec, values: Mapping[str, Fraction] | None = None, controllers: Sequence[Paths] = ()
+    ) -> "CascadeAnalysis":
+        """The same cascade at other values of the parameters, or with other controllers, outermost first."""
+        paths = controllers or [
+            (loop.analysis.controller, loop.analysis.setpoint_path) for loop in self.loops
+        ]
+        _, still_open = open_loops(spec, spec.nominal() | dict(values or {}))
+        found: list[AnalysedLoop] = []
+        for loop, controller in zip(self.loops[::-1], paths[::-1], strict=True):
+            if found:
+                inner = found[0].analysis
+                ratio = loop.keys.every // found[0].keys.every
+                still_open = still_open.closed(inner.controller, inner.setpoint_path, ratio)
+            found.insert(0, AnalysedLoop(loop.keys, analyse(still_open.plant, *controller), loop.sines))
+        return CascadeAnalysis.of(found)
