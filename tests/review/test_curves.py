@@ -46,7 +46,7 @@ def test_the_linear_responses_are_those_of_python_control():
 def test_the_output_between_samples_shows_the_ripple_of_a_deadbeat_loop(monkeypatch):
     design = bitloop.design(spec("1 / (s*(s + 1))", {"type": "deadbeat", "variant": "minimum_time"}, 0, 1))
     monkeypatch.setattr(response_plots, "finished", lambda figure, *_: figure)
-    between, samples, *_ = response_plots.step_plot(design).axes[0].lines
+    between, samples, *_ = response_plots.setpoint_plot(design).axes[0].lines
     size, (time, output) = samples.get_ydata()[-1], between.get_data()
     assert samples.get_ydata()[1:] == pytest.approx(size)
     first = time <= 1  # the first held output, size * e, through the plant
@@ -106,7 +106,7 @@ def test_a_scenario_is_drawn_in_physical_units_across_chunks():
     scenario = {"samples": 40_000, "setpoint": [[0, 1], [3500, 2]]}
     build = Build.of(spec("0.5 / (s + 1)", {"type": "pid", "kp": 1, "ki": 1}, scenario=scenario), ["q15"])
     curves = traces.scenario_curves(build.realizations[0], build.scenarios[0])
-    for name, last in {"setpoint": 2, "output": 2, "effort": 4, "ideal effort": 4, "gap": 0}.items():
+    for name, last in {"setpoint": 2, "output": 2, "effort": 4, "ideal effort": 4, "deviation": 0}.items():
         assert (curves[name].x[-1], curves[name].y[-1]) == (39_999, pytest.approx(last, abs=0.01))
 
 

@@ -86,9 +86,9 @@ def test_the_page_has_every_part_and_needs_nothing_else(write, file, monkeypatch
         "Gain margin 12 dB at 31.42 rad/s",
         "stable for 0 < k < 4",
         "u[k] = 5 e[k]",
-        "int16_t −20480 to 20480 0.00048828125 × code −10 to 10 rad",
-        *("Setpoint step of 2 rad", "Disturbance step of 2 V", "also between samples", "Gap (rad)"),
-        *("Plant output (rad)", "Effort (V)", "Time (s)", "Frequency (rad/s)", "Phase (deg)"),
+        "int16_t −20480 to 20480 0.00048828125 × count −10 to 10 rad",
+        *("Setpoint step of 2 rad", "Disturbance step of 2 V", "also between samples", "Deviation (rad)"),
+        *("Plant output (rad)", "Controller output (V)", "Time (s)", "Frequency (rad/s)", "Phase (deg)"),
         *("Poles and zeros", "Proven bounds", "--target cortex-m4f"),
         f"q15 {cost['mean']:.1f} {cost['worst']} {cost['bound']} {cost['estimated_cycles']} {cost['flash']}",
         f"{cost['flash']} {cost['ram']} {cost['stack']}",
@@ -101,6 +101,52 @@ def test_the_page_has_every_part_and_needs_nothing_else(write, file, monkeypatch
     assert str(file.parents[1]) not in page.source
 
 
+def test_the_figures_of_a_run_stand_beside_those_of_the_linear_loop(write, file, monkeypatch):
+    """Windup makes a large step overshoot by 68%, where the linear loop has under 5%."""
+    monkeypatch.setattr(scenario_plots, "MOST_SCENARIOS", 1)
+    large = {"name": "large", "duration": 120, "setpoint": 20, "require": {"overshoot": 5}}
+    spec = bitloop.load(write(INTEGRATOR)).replace(
+        sample_time=0.01,
+        plant="1/(s*(0.05*s + 1))",
+        controller={"type": "pid", "kp": 8, "ki": 1, "anti_windup": "none"},
+        measurement={"range": (-100, 100)},
+        output={"range": (-1, 1)},
+        scenario=[{"name": "noisy", "duration": 9, "noise": 0.01}, large],
+    )
+    assert not bitloop.report(spec, file, formats="f32", targets="host")
+    text = Page(file).text
+    assert re.search(
+        r"linear loop, without limits .* Overshoot [0-4]\.\d+% .* Overshoot 6\d\S*% in “large”", text
+    )
+    assert re.search(r"pass FAIL Measured in the scenarios .* noisy pass .* large FAIL \(≤ 5%\) 6\d", text)
+    assert "Scenario “large”" in text
+
+
+def test_a_resonant_loop_is_shown_with_a_sine(write, file):
+    spec = bitloop.load(write(INTEGRATOR)).replace(
+        sample_time=1e-4,
+        compute_delay=1,
+        plant="1/(66e-6*s + 15)",
+        controller={"type": "transfer_function", "tf": "0.2 + 3000*s/(s^2 + (100*pi)^2)"},
+        require={"overshoot": 10},
+    )
+    assert bitloop.report(spec, file, formats="f32", targets="host")
+    page = Page(file)
+    assert not page.lacks("Setpoint sine of", "those of a sine") and "missed" not in "".join(
+        page.values("class")
+    )
+
+
+def test_the_operating_point_and_the_path_of_the_disturbance_are_shown(write, file):
+    """At rest the output cancels the disturbance, so a tenth of its range stands for 2,400."""
+    plant = {"tf": "1/(s + 1)", "disturbance_tf": "0.001/(s + 1)", "operating_point": {"measurement": 3}}
+    spec = bitloop.load(write(INTEGRATOR)).replace(plant=plant, controller={"type": "pid", "kp": 1, "ki": 1})
+    bitloop.report(spec, file, targets="host")
+    assert not Page(file).lacks(
+        "0 V holds it at 3 rad", "0.001/(s + 1)", "Disturbance step of 2000", "own path"
+    )
+
+
 def test_names_stay_text_and_the_bytes_repeat_whatever_the_matplotlibrc(write, file):
     signal = {"range": [-10, 10], "unit": "$\\x{$<b>温"}
     spec = bitloop.load(write(INTEGRATOR, "<i onclick=x>.toml")).replace(
@@ -108,7 +154,7 @@ def test_names_stay_text_and_the_bytes_repeat_whatever_the_matplotlibrc(write, f
     )
     assert bitloop.report(spec, file, targets="host")
     page = Page(file)
-    assert not page.lacks(HOSTILE, "Effort ($\\x{$<b>温)", "<i onclick=x>.toml")
+    assert not page.lacks(HOSTILE, "Controller output ($\\x{$<b>温)", "<i onclick=x>.toml")
     assert "script" not in page.tags and "<b>温" not in page.source and not page.values("onclick")
     with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
         bitloop.report(spec, file, targets="host")
@@ -160,7 +206,7 @@ def test_a_sampled_plant_with_a_long_dead_time_and_long_noisy_scenarios(write, f
     assert found and [run.target for run in found.verification.runs] == ["host"]
     page = Page(file)
     assert not page.lacks("given in z", "too dense", "All 2 scenarios", "110,000 samples", "--target")
-    assert "quiet" not in page.text and len(page.source) < 600_000
+    assert "Scenario “quiet”" not in page.text and len(page.source) < 600_000
     (realization,) = Build.of(spec).realizations
     for member in realization.program.members:
         assert f"{member.low} to {member.high}".replace("-", "−") in page.text

@@ -8,7 +8,7 @@ from bitloop.cli.common import paragraphs, table, tally
 from bitloop.review.metrics import METRICS, Metric
 from bitloop.review.tolerance.result import Sweep, worst_in_scenario
 from bitloop.spec import Spec
-from bitloop.verdicts.figures import RESPONSE_WORDS, response_figure
+from bitloop.verdicts.figures import RESPONSE_LABELS, response_figure
 
 _KINDS = {"nominal": "nominal", "single": "one at a time", "corner": "corners", "random": "random"}
 _MOST_NAMES = 6
@@ -105,7 +105,7 @@ def _in_scenarios(sweep: Sweep) -> Iterator[list[str]]:
     ]
     for scenario in sweep.scenarios:
         name = scenario.name
-        for key, words in RESPONSE_WORDS.items():
+        for key, label in RESPONSE_LABELS.items():
             value, worst = worst_in_scenario(results, scenario.name, key)
             if value is None:
                 continue
@@ -113,7 +113,7 @@ def _in_scenarios(sweep: Sweep) -> Iterator[list[str]]:
             columns = [*[[nominal]] * many, *formats.values()]
             yield [
                 name,
-                words,
+                label,
                 "" if limit is None else f"<= {response_figure(key, limit, unit, 6)}",
                 *(response_figure(key, worst_in_scenario(c, scenario.name, key)[0], unit) for c in columns),
                 _place(sweep.spec, worst.values) if placed and worst is not nominal else "",

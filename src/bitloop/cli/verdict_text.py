@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bitloop.cli.common import finish, paragraphs, print_json, say, table, tally, warn
 from bitloop.files import write_text
 from bitloop.spec import Spec
-from bitloop.verdicts.figures import FIGURES, RESPONSE_WORDS, limits, response_figure
+from bitloop.verdicts.figures import FIGURES, RESPONSE_LABELS, limits, response_figure
 from bitloop.verdicts.junit import Case, junit, verification_cases
 from bitloop.verdicts.results import Result, Run, Verification, worst_response
 
@@ -51,7 +51,7 @@ def conclude_firmware(spec: Spec, verification: Verification, file: Path | None,
     ]
     values = [["on the running C", "measured", "required"]] + [
         [
-            figure.words,
+            figure.label,
             figure.shown(figures[key]) if key in figures else "not measured",
             f"at {'least' if figure.at_least else 'most'} {required[key]:g}" if key in required else "",
         ]
@@ -127,10 +127,10 @@ def _responses(results: Sequence[Result]) -> list[str]:
         if result.response.max_error is not None:
             scenarios.setdefault((result.spec, result.scenario), []).append(result)
     several = len({spec for spec, _ in scenarios}) > 1
-    rows = [["spec"] * several + ["scenario", *RESPONSE_WORDS.values()]]
+    rows = [["spec"] * several + ["scenario", *RESPONSE_LABELS.values()]]
     for (spec, name), found in scenarios.items():
         worst = worst_response(result.response for result in found)
-        figures = (response_figure(key, getattr(worst, key), "") for key in RESPONSE_WORDS)
+        figures = (response_figure(key, getattr(worst, key), "") for key in RESPONSE_LABELS)
         rows.append([spec] * several + [name, *figures])
     heading = "Measured in each scenario, with limits, converters and noise (not the linear loop's figures):"
     return [heading, *table(rows)] if scenarios else []

@@ -54,7 +54,7 @@ def in_figures(before: Mapping[str, float], after: Mapping[str, float], how: str
     for key, old, new in changed(before, after):
         figure = FIGURES.get(key, Figure(key, ""))
         if figure.shown(old) != figure.shown(new):
-            message = f"{figure.words}: {figure.shown(old)} -> {figure.shown(new)}{how}"
+            message = f"{figure.label}: {figure.shown(old)} -> {figure.shown(new)}{how}"
             yield Finding("figure", message, name=key, before=old, after=new)
 
 

@@ -34,7 +34,7 @@ def _required(key: str, unit: str) -> Metric:
         value = computed(analysis, sines).get(key)
         return None if figure.at_least and value == math.inf else value
 
-    return Metric(key, figure.words, unit, figure.at_least, read)
+    return Metric(key, figure.label, unit, figure.at_least, read)
 
 
 METRICS = (

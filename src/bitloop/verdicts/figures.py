@@ -12,7 +12,7 @@ from bitloop.synthesis.tracking import sine_metrics
 
 @dataclass(frozen=True)
 class Figure:
-    words: str
+    label: str
     unit: str
     at_least: bool = False
     """Whether `[require]` bounds it from below."""
@@ -34,7 +34,7 @@ FIGURES = {
 """A margin with no crossing is infinite. A figure that does not exist, or was not measured, is left out."""
 
 
-RESPONSE_WORDS = {
+RESPONSE_LABELS = {
     "overshoot": "overshoot",
     "settling_time": "settling time",
     "steady_state_error": "steady-state error",
@@ -90,7 +90,7 @@ def shortfalls(require: Require, figures: Mapping[str, float], how: str) -> Iter
     for key, limit in limits(require).items():
         figure, value = FIGURES[key], figures.get(key)
         if value is None:
-            yield f"no {figure.words} was {how} to hold against require.{key}"
+            yield f"no {figure.label} was {how} to hold against require.{key}"
         elif value < limit if figure.at_least else value > limit:
             side = "below" if figure.at_least else "above"
-            yield f"the {how} {figure.words} is {value:.5g}{figure.unit}, {side} require.{key} = {limit:g}"
+            yield f"the {how} {figure.label} is {value:.5g}{figure.unit}, {side} require.{key} = {limit:g}"

@@ -18,7 +18,7 @@ from bitloop.spec import Scenario
 from bitloop.verdicts.circle import Turns
 from bitloop.verdicts.ending import Ending
 from bitloop.verdicts.envelope import Envelope, Signals
-from bitloop.verdicts.figures import RESPONSE_WORDS, response_figure, with_unit
+from bitloop.verdicts.figures import RESPONSE_LABELS, response_figure, with_unit
 from bitloop.verdicts.results import ScenarioResponse
 from bitloop.verdicts.steps import Expected, Steps
 
@@ -184,7 +184,7 @@ class Judge:
 
     def _missed_limits(self, response: ScenarioResponse, ending: Ending) -> Iterator[str]:
         require = self._scenario.require
-        for key, words in RESPONSE_WORDS.items():
+        for key, label in RESPONSE_LABELS.items():
             value, limit = getattr(response, key), getattr(require, key)
             if value is None or limit is None or value <= limit:
                 continue
@@ -193,7 +193,7 @@ class Judge:
                 found = f"the plant's output does not settle{self._at_step(key)}, against"
             else:
                 since = f" from {require.after:g} s on" if key == "max_error" and require.after else ""
-                found = f"the {words}{since}{self._at_step(key)} is {shown}, above"
+                found = f"the {label}{since}{self._at_step(key)} is {shown}, above"
             hint = "" if key in ("overshoot", "max_error") else ending.coarse_output(self._remainder(ending))
             yield f"{found} scenario.require.{key} = {limit:g}{hint}"
 
@@ -221,7 +221,7 @@ class Judge:
                 f"require.overshoot allows the linear loop {linear:g}%. To limit the run, set overshoot "
                 "in [scenario.require]",
             )
-        limited = [key for key in RESPONSE_WORDS if getattr(own, key) is not None]
+        limited = [key for key in RESPONSE_LABELS if getattr(own, key) is not None]
         if unchecked := [key for key in limited if getattr(response, key) is None]:
             yield (
                 "unchecked",

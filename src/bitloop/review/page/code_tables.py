@@ -14,7 +14,7 @@ from bitloop.realize.realization import Realization
 from bitloop.review.page.wording import bounds, number, signs
 
 
-def format_facts(realization: Realization) -> dict[str, Any]:
+def format_tables(realization: Realization) -> dict[str, Any]:
     program = realization.program
     interface = program.interface
     steps = list(_on_linear_path(program, "step"))
@@ -40,11 +40,11 @@ def format_facts(realization: Realization) -> dict[str, Any]:
 def _port(port: Port) -> dict[str, str]:
     converter, (low, high) = port.converter, port.limits
     offset = f"{number(converter.offset, 9)} + " if converter.offset else ""
-    scaled = f"{offset}{number(converter.step, 9)} × code"
+    scaled = f"{offset}{number(converter.step, 9)} × count"
     return {
         "name": port.name,
         "ctype": port.ctype.value,
-        "codes": signs(f"{low} to {high}") if converter.coded else "–",
+        "counts": signs(f"{low} to {high}") if converter.coded else "–",
         "range": " to ".join(number(converter.physical(end), 6) for end in (low, high)) + f" {port.unit}",
         "value": scaled if converter.coded else "as it is",
     }

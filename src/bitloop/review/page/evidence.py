@@ -33,6 +33,8 @@ class Evidence:
     """The verification's; or if no C could be run, those of the reference alone."""
     missing: Mapping[str, str]
     """The missing tool of each target that was asked for and not run."""
+    warnings: tuple[str, ...] = ()
+    """Those of the runs that gave `results`."""
 
     @property
     def failures(self) -> tuple[str, ...]:
@@ -68,7 +70,8 @@ def gather(
     tried = tuple(dict.fromkeys(("host", *(asked or (USUAL_TARGETS if short else ())))))
     verification, missing = _verify(build, Options(targets=tried, cc=cc, cflags=cflags), progress)
     missing = {target: why for target, why in missing.items() if target in ("host", *asked)}
-    return Evidence(build, refusals, verification, verification.results or _without_c(build), missing)
+    judged = verification if verification.results else _without_c(build)
+    return Evidence(build, refusals, verification, judged.results, missing, judged.warnings)
 
 
 def _build(spec: Spec, formats: Sequence[str]) -> tuple[Build, dict[str, str]]:
@@ -100,7 +103,14 @@ def _verify(build: Build, options: Options, progress: Progress | None) -> tuple[
     return found, missing
 
 
-def _without_c(build: Build) -> tuple[Result, ...]:
+def _without_c(build: Build) -> Verification:
     """All verdicts but the first, on the Python reference, which needs no compiler."""
-    verifiers = (FormatVerifier(realization, {}) for realization in build.realizations)
-    return tuple(one.result_without_c(NOWHERE, scenario) for one in verifiers for scenario in build.scenarios)
+    results: list[Result] = []
+    warnings: dict[str, str] = {}
+    for realization in build.realizations:
+        verifier = FormatVerifier(realization, {})
+        results += (verifier.result_without_c(NOWHERE, scenario) for scenario in build.scenarios)
+        warnings = verifier.warnings | warnings
+    return Verification(
+        tuple(results), (), tuple(f"{build.spec.label}: {text}" for text in warnings.values())
+    )

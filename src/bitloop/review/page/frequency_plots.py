@@ -23,14 +23,14 @@ def bode_plot(loop: LoopAnalysis, response: LoopResponse) -> Plot:
     _draw(lower, frequencies, response.phase, ACCENT)
     upper.axhline(0, color=GREY, linewidth=0.9)
     _frequency_axes(upper, lower, frequencies)
-    colour, facts, levels, heights = SECOND if loop.stable else ALARM, [], {-180}, [0.0]
+    colour, sentences, levels, heights = SECOND if loop.stable else ALARM, [], {-180}, [0.0]
     for name, ratio, frequency in (
         ("Gain margin", margins.gain, margins.gain_frequency),
         ("Downward gain margin", margins.lower_gain, margins.lower_gain_frequency),
     ):
         if ratio is not None and frequency is not None:
             size = 20 * math.log10(ratio)
-            facts.append(f"{name} {quantity(size, 'dB', 3)} at {quantity(frequency, 'rad/s')}.")
+            sentences.append(f"{name} {quantity(size, 'dB', 3)} at {quantity(frequency, 'rad/s')}.")
             if frequency:
                 _margin(upper, lower, frequency, 0, -size, quantity(size, "dB", 3), colour)
                 levels.add(360 * round((response.phase_at(frequency) + 180) / 360) - 180)
@@ -40,9 +40,9 @@ def bode_plot(loop: LoopAnalysis, response: LoopResponse) -> Plot:
         level = 360 * round((response.phase_at(frequency) - margins.phase + 180) / 360) - 180
         _margin(lower, upper, frequency, level, level + margins.phase, text, colour)
         levels.add(level)
-        facts.insert(0, f"Phase margin {text} at {quantity(frequency, 'rad/s')}.")
+        sentences.insert(0, f"Phase margin {text} at {quantity(frequency, 'rad/s')}.")
     else:
-        facts.insert(0, "The gain never crosses 0 dB, so there is no phase margin.")
+        sentences.insert(0, "The gain never crosses 0 dB, so there is no phase margin.")
     # A gain margin that is read many turns later would flatten the phase where it matters.
     levels = {level for level in levels if level >= response.phase_at(margins.phase_frequency or 0) - 720}
     for level in levels:
@@ -55,9 +55,9 @@ def bode_plot(loop: LoopAnalysis, response: LoopResponse) -> Plot:
     upper.set_ylabel("Magnitude (dB)")
     lower.set_ylabel("Phase (deg)")
     if not loop.stable:
-        facts.insert(0, "The loop is unstable, so these are no margins of safety.")
+        sentences.insert(0, "The loop is unstable, so these are no margins of safety.")
     keys = [Key("loop gain L = C·P", ACCENT), Key("margins", colour)]
-    return finished(figure, "Bode plot of the open loop", keys, " ".join(facts))
+    return finished(figure, "Bode plot of the open loop", keys, " ".join(sentences))
 
 
 def sensitivity_plot(loop: LoopAnalysis, response: LoopResponse) -> Plot:

@@ -16,9 +16,9 @@ MOST_SCENARIOS = 6
 
 
 def scenario_plots(evidence: Evidence) -> Iterator[Plot]:
-    """Of many scenarios, those that come nearest to the fidelity limit."""
+    """Of many scenarios, those that fail, and then those that come nearest to the fidelity limit."""
     worst: dict[str, Result] = {}
-    for result in sorted(evidence.results, key=lambda result: -result.deviation / result.tolerance):
+    for result in sorted(evidence.results, key=lambda r: (bool(r.regulates), -r.deviation / r.tolerance)):
         worst.setdefault(result.scenario, result)
     shown = list(worst)[:MOST_SCENARIOS]
     return (_plot(evidence, one, worst[one.name]) for one in evidence.build.scenarios if one.name in shown)
@@ -43,19 +43,19 @@ def _plot(evidence: Evidence, scenario: Scenario, worst: Result) -> Plot:
         draw(axes, curves[name], colour + "80", 3.5, held=name == "effort")
         draw(axes, curves[f"ideal {name}"], INK, 0.8, held=name == "effort")
     for format in sorted(runs, key=lambda format: format == worst.format):
-        draw(lower, runs[format]["gap"], FORMAT_COLOURS[format], 0.9)
+        draw(lower, runs[format]["deviation"], FORMAT_COLOURS[format], 0.9)
     low, high = spec.measurement.range
     if np.abs(curves["output"].y - (low + high) / 2).max(initial=0) > 3 * (high - low):
         upper.set_ylim(2 * low - high, 2 * high - low)
     limited = [_limits(middle, *spec.output.range), _limits(lower, -worst.tolerance, worst.tolerance)]
     upper.set_ylabel(label("Plant output", spec.measurement.unit))
-    middle.set_ylabel(label("Effort", spec.output.unit))
-    lower.set(xlabel=label("Time", unit), ylabel=label("Gap", spec.measurement.unit))
+    middle.set_ylabel(label("Controller output", spec.output.unit))
+    lower.set(xlabel=label("Time", unit), ylabel=label("Deviation", spec.measurement.unit))
     lower.set_xlim(-0.02 * worst.samples * tick, worst.samples * tick)
     keys = [Key("setpoint", GREY, "dashed"), Key("ideal", INK), *(Key(f, FORMAT_COLOURS[f]) for f in runs)]
-    shown = f"The upper panels show {worst.format}, the least faithful here. " if len(runs) > 1 else ""
+    shown = f"The upper panels show {worst.format}, which does worst here. " if len(runs) > 1 else ""
     caption = (
-        f"{worst.samples:,} samples. {shown}The largest gap is "
+        f"{worst.samples:,} samples. {shown}The largest deviation is "
         f"{quantity(worst.deviation, spec.measurement.unit, 2)}, where "
         f"{quantity(worst.tolerance, spec.measurement.unit, 3)} is allowed."
     )

@@ -19,10 +19,20 @@ def loop_summary(design: Design) -> dict[str, Any]:
     return {
         "family": family,
         "settings": settings,
+        "operating_point": _operating_point(design),
         "plant": [_model("P", m) for m in plants if m is design.plant or not m.sample_time],
         "controller": [_model("C", m) for m in (*(m for m in given if not m.sample_time), design.controller)],
         "equation": [wording.signs(term) for term in difference_equation(design)],
     }
+
+
+def _operating_point(design: Design) -> str:
+    """Empty if the plant rests at zero."""
+    spec, plant = design.spec, design.sampled_plant
+    if not plant.input_offset and not plant.output_offsets[0]:
+        return ""
+    output = quantity(plant.input_offset, spec.output.unit, 6)
+    return f"an output of {output} holds it at {quantity(plant.output_offsets[0], spec.measurement.unit, 6)}"
 
 
 def _model(name: str, model: TransferFunction) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from bitloop.review.metrics import METRICS, Metric
 from bitloop.review.page.evidence import NOWHERE, Evidence
 from bitloop.review.page.wording import number, quantity, root
 from bitloop.spec import Require
+from bitloop.verdicts.figures import followed_sines
 from bitloop.verdicts.requirements import unmet
 from bitloop.verdicts.results import Result
 
@@ -24,6 +25,8 @@ class Cell:
     text: str
     met: bool | None = None
     """None where nothing is required."""
+    required: str = ""
+    """The limit, where it is not the same for the whole row."""
 
 
 def verdict_rows(evidence: Evidence) -> Iterator[dict[str, Any]]:
@@ -46,13 +49,16 @@ def verdict_rows(evidence: Evidence) -> Iterator[dict[str, Any]]:
             for target, found in by_target.items()
             if target != NOWHERE
         ]
+        nearest = max(results, key=lambda result: result.deviation / result.tolerance)
+        of_all_targets = [result for found in by_target.values() for result in found]
         yield {
             "format": format,
             "targets": targets + [{"name": name, "samples": 0, "exact": None} for name in evidence.missing],
             "faithful": all(result.faithful for result in results),
-            "deviation": max(result.deviation for result in results),
-            "tolerance": realization.tolerance,
-            "meets": all(result.meets_requirements for result in results),
+            "deviation": nearest.deviation,
+            "tolerance": nearest.tolerance,
+            "meets": all(result.meets_requirements for result in of_all_targets),
+            "regulates": all(result.regulates for result in of_all_targets),
         }
 
 
@@ -64,6 +70,7 @@ def figure_rows(build: Build) -> Iterator[tuple[str, str, list[Cell]]]:
         "stable",
         [Cell("stable" if loop.stable else "unstable", loop.stable) for loop in loops],
     )
+    sines = followed_sines(build.design)
     for metric in METRICS:
         limit = metric.limit(build.spec.require)
         required = (
@@ -71,13 +78,13 @@ def figure_rows(build: Build) -> Iterator[tuple[str, str, list[Cell]]]:
             if limit is None
             else f"{'≥' if metric.is_margin else '≤'}\xa0{quantity(limit, metric.unit, 6)}"
         )
-        yield metric.label, required, [_cell(metric, limit, loop) for loop in loops]
+        yield metric.label, required, [_cell(metric, limit, loop, sines) for loop in loops]
     yield "bandwidth", "", [Cell(quantity(loop.bandwidth, "rad/s") if loop.stable else "–") for loop in loops]
 
 
-def _cell(metric: Metric, limit: float | None, loop: LoopAnalysis) -> Cell:
-    met = None if limit is None else not unmet(Require(**{metric.key: limit}), loop)
-    return Cell(quantity(metric.read(loop), metric.unit) if loop.stable else "–", met)
+def _cell(metric: Metric, limit: float | None, loop: LoopAnalysis, sines: tuple[float, ...]) -> Cell:
+    met = None if limit is None else not unmet(Require(**{metric.key: limit}), loop, sines)
+    return Cell(quantity(metric.read(loop, sines), metric.unit) if loop.stable else "–", met)
 
 
 def root_rows(build: Build) -> Iterator[dict[str, Any]]:

@@ -13,7 +13,7 @@ from bitloop.simulate.reference import Reference
 from bitloop.simulate.scenarios import ideal_interface
 from bitloop.simulate.stimulus import CHUNK, Chunk, Floats, Stimulus
 from bitloop.spec import Scenario
-from bitloop.synthesis import Design
+from bitloop.synthesis import Design, SampledPlant
 
 COLUMNS = 400
 MOST_SAMPLES = 2**19
@@ -51,12 +51,8 @@ def linear_response(design: Design, setpoint: float, disturbance: float) -> tupl
 
     It lasts until the loop has settled, or until its instability is plain.
     """
-    plant = replace(
-        design.sampled_plant, input_offset=0.0, output_offsets=(0.0,) * len(design.sampled_plant.C)
-    )
-    loop, delay = ideal_loop(replace(design, sampled_plant=plant), _UNLIMITED, recording=True), plant.delay
-    # A derivative starts from its first input, which must not be the step.
-    loop.advance(Chunk.steady(_UNLIMITED, plant, 0.0, 1))
+    loop, plant = _linear_loop(design)
+    delay = plant.delay
     outputs, efforts = np.empty(0), np.empty(0)
 
     def extend(length: int) -> None:
@@ -82,6 +78,27 @@ def linear_response(design: Design, setpoint: float, disturbance: float) -> tupl
             shown = math.ceil(1.5 * settled) + 6
             return outputs[:shown], efforts[:shown]
         length *= 2
+
+
+def sine_response(design: Design, frequency: float, samples: int) -> tuple[Floats, Floats, Floats]:
+    """The setpoint sin(frequency · t), and both outputs of `linear_response` under it."""
+    loop, plant = _linear_loop(design)
+    chunk = Chunk.steady(_UNLIMITED, plant, 0.0, samples)
+    sine = np.sin(frequency * design.spec.sample_time * np.arange(samples))
+    chunk.setpoint[:] = chunk.inputs[0] = sine
+    run = loop.advance(chunk)
+    return sine, run.plant_output, run.physical(_UNLIMITED.output)
+
+
+def _linear_loop(design: Design) -> tuple[Loop, SampledPlant]:
+    """The ideal loop and its plant, at rest, in changes from the operating point."""
+    plant = replace(
+        design.sampled_plant, input_offset=0.0, output_offsets=(0.0,) * len(design.sampled_plant.C)
+    )
+    loop = ideal_loop(replace(design, sampled_plant=plant), _UNLIMITED, recording=True)
+    # A derivative starts from its first input, which must not be the step.
+    loop.advance(Chunk.steady(_UNLIMITED, plant, 0.0, 1))
+    return loop, plant
 
 
 def _settled(values: Floats, final: float) -> int:
@@ -110,13 +127,13 @@ def scenario_curves(realization: Realization, scenario: Scenario) -> dict[str, C
         actual = loop.advance(chunk)
         ideal = comparison.add(chunk, actual.plant_output)
         with np.errstate(invalid="ignore", over="ignore"):
-            gaps = actual.plant_output - ideal.plant_output
+            deviation = actual.plant_output - ideal.plant_output
         columns = {
             "setpoint": actual.physical(interface.setpoint),
             "effort": actual.physical(interface.output),
             "ideal output": ideal.plant_output,
             "ideal effort": ideal.physical(interface.output),
-            "gap": gaps,
+            "deviation": deviation,
         }
         samples = np.arange(chunk.start, chunk.start + len(chunk), dtype=np.float64)
         for name, values in columns.items():

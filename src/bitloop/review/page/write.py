@@ -6,17 +6,19 @@ from pathlib import Path
 from bitloop.files import write_generated
 from bitloop.realize.describe import saturation_behaviour
 from bitloop.review.page import canvas, plane_plots, tables, wording
-from bitloop.review.page.code_tables import format_facts
+from bitloop.review.page.code_tables import format_tables
 from bitloop.review.page.evidence import Evidence, gather
 from bitloop.review.page.frequency_plots import bode_plot, sensitivity_plot
 from bitloop.review.page.loop_gain import LoopResponse
 from bitloop.review.page.outcome import Report
-from bitloop.review.page.response_plots import disturbance_plot, step_plot
+from bitloop.review.page.response_plots import disturbance_plot, setpoint_plot
 from bitloop.review.page.scenario_plots import scenario_plots
+from bitloop.review.page.scenario_table import scenario_rows, worst_rows
 from bitloop.review.page.summary import loop_summary
 from bitloop.run.targets import TARGETS
 from bitloop.spec import Spec
 from bitloop.templating import is_generated, render
+from bitloop.verdicts.figures import RESPONSE_LABELS
 from bitloop.verdicts.verify import Progress
 
 
@@ -33,7 +35,7 @@ def write_report(
     first_half = progress and (lambda done, total: progress(done, 2 * total))
     evidence = gather(spec, formats, targets, cc, cflags, first_half)
     verification, own = evidence.verification, f"{spec.label}: "
-    warnings = (*(own + warning for warning in evidence.build.warnings), *verification.warnings)
+    warnings = (*(own + warning for warning in evidence.build.warnings), *evidence.warnings)
     report = Report(path, verification, evidence.failures, evidence.not_run, tuple(dict.fromkeys(warnings)))
     write_generated(
         path.parent, {path.name: _page(evidence, report, _plots(evidence, progress))}, is_generated
@@ -48,7 +50,7 @@ def _plots(evidence: Evidence, progress: Progress | None) -> dict[str, list[canv
     response, windows = LoopResponse.of(loop), plane_plots.windows(loop)
     frequency_plots = (bode_plot, sensitivity_plot) if loop.stable else (bode_plot,)
     sections: dict[str, Iterable[canvas.Plot]] = {
-        "responses": (draw(design) for draw in (step_plot, disturbance_plot)),
+        "responses": (draw(design) for draw in (setpoint_plot, disturbance_plot)),
         "frequency": (draw(loop, response) for draw in frequency_plots),
         "poles": (plane_plots.pole_plot(build, window) for window in windows),
         "locus": (plane_plots.locus_plot(loop, window) for window in windows),
@@ -70,6 +72,7 @@ def _page(evidence: Evidence, report: Report, plots: dict[str, list[canvas.Plot]
         """Without the spec's path, which means nothing to whoever is sent the page."""
         return list(dict.fromkeys(text.replace(f"{spec.label}: ", "", 1) for text in sentences))
 
+    measured = scenario_rows(build.scenarios, evidence.results, spec.measurement.unit)
     context = {
         "spec": spec,
         "file": spec.source and spec.source.name.encode(errors="replace").decode(),
@@ -82,8 +85,11 @@ def _page(evidence: Evidence, report: Report, plots: dict[str, list[canvas.Plot]
         "refusals": evidence.refusals,
         "verdicts": list(tables.verdict_rows(evidence)),
         "figures": list(tables.figure_rows(build)) if spec.plant else [],
+        "measured": measured,
+        "worst_measured": worst_rows(measured),
+        "response_labels": RESPONSE_LABELS,
         "roots": list(tables.root_rows(build)),
-        "formats": [format_facts(realization) for realization in build.realizations],
+        "formats": [format_tables(realization) for realization in build.realizations],
         "saturation_behaviour": [saturation_behaviour(realization) for realization in build.realizations[:1]],
         "scenarios": len(build.scenarios),
         "runs": evidence.verification.runs,

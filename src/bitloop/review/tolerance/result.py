@@ -10,7 +10,7 @@ from typing import Any
 from bitloop.review.metrics import METRICS, Metric
 from bitloop.review.tolerance.plants import Kind
 from bitloop.spec import Scenario, Spec
-from bitloop.verdicts.figures import RESPONSE_WORDS, limits
+from bitloop.verdicts.figures import RESPONSE_LABELS, limits
 from bitloop.verdicts.regulation import Regulation
 from bitloop.verdicts.results import ScenarioResponse, plain
 
@@ -75,7 +75,7 @@ class PlantResult:
             excesses.append(_excess(limit, value) if metric.is_margin else _excess(value, limit))
         for scenario in scenarios:
             response = self.regulations[scenario.name].response
-            excesses += (_excess(getattr(response, k), getattr(scenario.require, k)) for k in RESPONSE_WORDS)
+            excesses += (_excess(getattr(response, k), getattr(scenario.require, k)) for k in RESPONSE_LABELS)
             if not self.regulations[scenario.name].regulates:  # it can fail without any limit, as when stuck
                 excesses.append(min(response.steady_state_error or 0, 1))
         runs_away = any(one.runs_away for one in self.regulations.values())
@@ -141,7 +141,7 @@ class Sweep:
             "kinds": {kind: _tally(r for r in results if r.kind == kind) for kind in kinds},
             "worst": {metric.key: self._worst(metric, results) for metric in METRICS},
             "scenarios": {
-                one.name: {key: self._worst_response(one.name, key, results) for key in RESPONSE_WORDS}
+                one.name: {key: self._worst_response(one.name, key, results) for key in RESPONSE_LABELS}
                 for one in self.scenarios
             },
         }
