@@ -51,8 +51,10 @@ def test_a_float_is_the_decimal_that_it_prints_as():
         [Fraction(k) for k in range(1, 21)],
         [1 - Fraction(k, 10**12) for k in range(8, 0, -1)],
         [Fraction(10) ** k for k in range(-30, 31, 10)],
+        [Fraction(k, 32) for k in range(1, 32)],
+        [*(Fraction(k, 10**40) for k in range(1, 9)), *(1 - Fraction(k, 10**12) for k in range(12, 0, -1))],
     ],
-    ids=["repeated", "wilkinson", "clustered", "spread"],
+    ids=["repeated", "wilkinson", "clustered", "spread", "one at the mean", "two clusters"],
 )
 def test_roots_that_floats_would_lose(roots):
     assert TransferFunction([1], with_roots(roots)).poles() == tuple(map(float, roots))

@@ -1,4 +1,4 @@
-"""What the commands share: options, output, progress, and errors without a traceback."""
+"""What the commands share: options, output, and errors without a traceback."""
 
 import errno
 import functools
@@ -7,8 +7,7 @@ import os
 import re
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -157,17 +156,3 @@ def tally(verdicts: Iterable[bool]) -> str:
 def finish(passed: bool) -> None:
     if not passed:
         raise typer.Exit(1)
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A function to tell the work done and the work in all, if there is a terminal to show it on."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

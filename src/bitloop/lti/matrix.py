@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
+from itertools import compress
 from operator import mul
 
 from bitloop.lti import polynomial
@@ -48,6 +50,7 @@ def evaluate(p: Sequence[Fraction], a: Matrix) -> Matrix:
     return tuple(tuple(Fraction(x, divisor) for x in row) for row in total)
 
 
+@lru_cache(maxsize=8)
 def characteristic(a: Matrix) -> Polynomial:
     """det(zI - a), by the Faddeev-LeVerrier recurrence, whose divisions are exact in integers."""
     whole, unit = _integers(a)
@@ -74,5 +77,10 @@ def _integers(a: Matrix) -> tuple[list[list[int]], int]:
 
 
 def _product(a: list[list[int]], b: list[list[int]]) -> list[list[int]]:
+    """The zeros of `a` cost nothing. A controller of high order has few entries that are not zero."""
     columns = list(zip(*b, strict=True))
-    return [[sum(map(mul, row, column)) for column in columns] for row in a]
+    product = []
+    for row in a:
+        factors = [x for x in row if x]
+        product.append([sum(map(mul, factors, compress(column, row))) for column in columns])
+    return product

@@ -20,8 +20,10 @@ Root = tuple[Fraction, Fraction]
 
 _GUARD_DIGITS = 12
 _MOST_SWEEPS = 20_000
+_MIDDLE_DEGREE = 16
+"""Above this, starting points from numpy save more time than it takes to import."""
 _HIGH_DEGREE = 64
-"""Above this, numpy saves more time than it takes to import."""
+"""Above this, numpy also does the parts of each sweep that need few digits."""
 
 
 def roots(p: Coefficients, digits: int = 50) -> list[Root]:
@@ -66,14 +68,8 @@ def _simple_roots(p: Polynomial, digits: int) -> tuple[Root, ...]:
     precision = digits + 3 * _GUARD_DIGITS
     with working(20):
         points = _starting_points(terms)
-    if len(points) > _HIGH_DEGREE:
-        from bitloop.lti.rough_roots import improved
-
-        before = [complex(z) for z in points]
-        points = [
-            z if new == old else Complex(Decimal(new.real), Decimal(new.imag))
-            for z, old, new in zip(points, before, improved(terms, before), strict=True)
-        ]
+    if len(points) > _MIDDLE_DEGREE:
+        points = _improved(terms, points)
     while True:
         with working(precision):
             scales = _iterate(terms, points, digits + _GUARD_DIGITS)
@@ -87,6 +83,21 @@ def _simple_roots(p: Polynomial, digits: int) -> tuple[Root, ...]:
                 upper = [(re, im) for re, im in found if im >= 0]
                 return (*upper, *((re, -im) for re, im in upper if im))
         precision += precision // 2
+
+
+def _improved(terms: Sequence[int], points: Sequence[Complex]) -> list[Complex]:
+    """Better starting points, from floats. These tell roots apart best around the mean of the roots."""
+    from bitloop.lti.rough_roots import improved
+
+    degree, centre = len(points), 0.0
+    if degree <= _HIGH_DEGREE and abs(terms[1]) <= degree * abs(terms[0]):  # dead time must stay sparse
+        centre = round(Fraction(-64 * terms[1], degree * terms[0])) / 64
+        terms = polynomial.integers(polynomial.substitute(terms, (1, Fraction(centre)), (0, 1), degree))
+    before = [complex(z) - centre for z in points]
+    return [
+        z if new == old else Complex(Decimal(new.real + centre), Decimal(new.imag))
+        for z, old, new in zip(points, before, improved(terms, before), strict=True)
+    ]
 
 
 def _iterate(terms: Sequence[int], points: list[Complex], digits: int) -> list[Decimal] | None:
@@ -106,16 +117,18 @@ def _iterate(terms: Sequence[int], points: list[Complex], digits: int) -> list[D
     for i, j in mirrors.items():
         points[j], rough[j] = points[i].conjugate(), rough[i].conjugate()
     scales = [NOUGHT] * degree
+    at_rest: dict[int, tuple[Complex, Complex, Decimal]] = {}  # of the points that did not move
     moving = everything = sorted({*range(degree)} - {*mirrors.values()})
     for _ in range(_MOST_SWEEPS):
         still_moving = []
         for i in moving:
             z = points[i]
-            value, slope, bulk = _evaluate(sparse[0][1], steps, z)
+            value, slope, bulk = at_rest.pop(i) if i in at_rest else _evaluate(sparse[0][1], steps, z)
             push, nearest = _repulsion(points, rough, i)
             scales[i] = min(nearest, z.size(), (z - UNIT).size(), (z + UNIT).size())
             # A disc of radius degree |p / p'| holds a root, so disjoint discs hold one each.
             if degree * (value.size() + epsilon * bulk) < (slope.size() * scales[i]).scaleb(-digits):
+                at_rest[i] = value, slope, bulk
                 continue
             if value.size() < 10 * epsilon * bulk:
                 return None

@@ -1,6 +1,7 @@
 """Aberth's iteration in floating point, which brings `roots` near its answer for a high degree.
 
-Dead time makes the degree high, and the work grows with its square. No digit of a result comes from here.
+Dead time or a controller of high order makes the degree high, and the work grows with its square.
+No digit of a result comes from here.
 """
 
 import math

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
 
 _BITS = 512
 _ONE = 1 << _BITS
@@ -31,18 +32,23 @@ class Circle:
 
     def values(self, polynomial: Sequence[Fraction]) -> list[complex]:
         """The polynomial, highest power first, at each point."""
-        coefficients = [(c.numerator << _BITS) // c.denominator for c in polynomial]
-        found = []
-        for x, y in self._points:
-            re = im = 0
-            for coefficient in coefficients:
-                re, im = ((re * x - im * y) >> _BITS) + coefficient, (re * y + im * x) >> _BITS
-            found.append(complex(re / _ONE, im / _ONE))
-        return found
+        coefficients = tuple((c.numerator << _BITS) // c.denominator for c in polynomial)
+        return list(_values(tuple(self._points), coefficients))
 
     def response(self, num: Sequence[Fraction], den: Sequence[Fraction]) -> list[complex]:
         """num / den at each point, and 0 where the point is a pole."""
         return [n / d if d else 0j for n, d in zip(self.values(num), self.values(den), strict=True)]
+
+
+@lru_cache(maxsize=16)  # each candidate realization is compared with the same design
+def _values(points: tuple[tuple[int, int], ...], coefficients: tuple[int, ...]) -> tuple[complex, ...]:
+    found = []
+    for x, y in points:
+        re = im = 0
+        for coefficient in coefficients:
+            re, im = ((re * x - im * y) >> _BITS) + coefficient, (re * y + im * x) >> _BITS
+        found.append(complex(re / _ONE, im / _ONE))
+    return tuple(found)
 
 
 CIRCLE = Circle()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 
 from bitloop.lti.polynomial import Polynomial, divide, evaluate, multiply, pad, scale, subtract
 from bitloop.simulate.ideal.equations import CONDITIONAL_INTEGRATION, SATURATE, Equations, first_output
@@ -39,7 +40,18 @@ def linear_filter(
 
     Gives the statements that do so.
     """
-    den = multiply(*factors)
+    own, rest = _filter(name, num, tuple(factors), source)
+    equations.state |= own.state
+    equations.step += own.step
+    equations.resume += own.resume
+    return list(rest)
+
+
+@lru_cache(maxsize=16)  # each scenario in each format asks again, and a high order takes long
+def _filter(
+    name: str, num: Polynomial, factors: tuple[Polynomial, ...], source: str
+) -> tuple[Equations, list[str]]:
+    equations, den = Equations(), multiply(*factors)
     direct, gain = pad(num, len(den))[0], evaluate(num, 1) / evaluate(den, 1)
     rest: list[str] = []
     equations.step.append(f"{name} = {float(direct)!r} * {source}" + (f" + {name}0" if factors else ""))
@@ -48,7 +60,7 @@ def linear_filter(
         nodes = _states(equations, name, den, near_one, {source: subtract(num, scale(den, direct))})
         _rest(rest, name, nodes, _at_rest(subtract(scale(den, gain), num)), source)
     equations.resume += [*rest, f"{name} = {float(gain)!r} * {source}"]
-    return rest
+    return equations, rest
 
 
 def _states(
