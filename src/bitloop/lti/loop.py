@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 
 from bitloop.errors import DesignError, SpecError
 from bitloop.lti import polynomial, sensitivity, values
@@ -25,6 +25,14 @@ class LoopAnalysis:
     controller: TransferFunction
     setpoint_path: TransferFunction
     sample_time: Fraction
+    others: tuple[tuple[TransferFunction, TransferFunction], ...] = ()
+    """The plant's and the controller's path for each further measurement, over the same denominators. The
+    loop is then opened at the plant's input."""
+
+    @property
+    def paths(self) -> tuple[tuple[TransferFunction, TransferFunction], ...]:
+        """The plant's and the controller's path for every measurement."""
+        return (self.plant, self.controller), *self.others
 
     @cached_property
     def loop_gain(self) -> TransferFunction:
@@ -34,12 +42,10 @@ class LoopAnalysis:
     @cached_property
     def characteristic(self) -> Polynomial:
         """The polynomial in z whose roots are the closed-loop poles."""
-        plant, controller = self.plant, self.controller
-        a, b, c, d = (
-            [abs(x) for x in p]
-            for p in (plant.exact_num, controller.exact_num, plant.exact_den, controller.exact_den)
-        )
-        exact, bulk = add(*self._open_loop), add(multiply(a, b), multiply(c, d))
+        products = [(plant.exact_num, controller.exact_num) for plant, controller in self.paths]
+        products.append((self.plant.exact_den, self.controller.exact_den))
+        sizes = (multiply([abs(x) for x in p], [abs(x) for x in q]) for p, q in products)
+        exact, bulk = add(*self._open_loop), reduce(add, sizes)
         # Last coefficients that cancel to the design precision are zero, so deadbeat poles are at 0.
         kept = len(exact)
         while kept > 1 and abs(exact[kept - 1]) <= NOISE * bulk[kept - 1]:
@@ -89,10 +95,8 @@ class LoopAnalysis:
 
     @cached_property
     def _open_loop(self) -> tuple[Polynomial, Polynomial]:
-        plant, controller = self.plant, self.controller
-        return multiply(plant.exact_num, controller.exact_num), multiply(
-            plant.exact_den, controller.exact_den
-        )
+        num = reduce(add, (multiply(p.exact_num, c.exact_num) for p, c in self.paths))
+        return num, multiply(self.plant.exact_den, self.controller.exact_den)
 
     @cached_property
     def _gain(self) -> LoopGain:

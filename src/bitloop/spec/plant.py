@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 from pydantic import Field, PlainValidator
 
 from bitloop.lti import Model, StateSpace, TransferFunction, as_state_space
-from bitloop.spec import entries, limits
+from bitloop.spec import entries, limits, naming
 from bitloop.spec.entries import Matrix, worked_out
 from bitloop.spec.expression import names, parse
 from bitloop.spec.lists import each, vector
@@ -23,6 +23,14 @@ def _levels(value: object) -> Formula | tuple[Formula, ...]:
     if isinstance(native(value), list | tuple) and len(vector(value)) > 1:
         return each(vector(value), formula)
     return formula(value)
+
+
+def _state_names(value: object) -> tuple[str, ...]:
+    found = each(vector(value), naming.checked_name)
+    for index, name in enumerate(found):
+        if name in found[:index]:
+            raise Problem(f"{shown(name)} names an earlier state too. Choose another.", index)
+    return found
 
 
 class OperatingPoint(Table):
@@ -97,6 +105,8 @@ class Plant(System):
     """The path from a scenario's disturbance to the measurement. It has no dead time."""
     E: Annotated[Matrix | None, PlainValidator(entries.entries_by_row)] = None
     """The same in state space: the disturbance's column, beside B."""
+    states: Annotated[tuple[str, ...], PlainValidator(_state_names)] = ()
+    """A name for each row of A, for messages and for the C of state feedback."""
 
     if TYPE_CHECKING:
 
@@ -111,6 +121,11 @@ class Plant(System):
     def has_disturbance_path(self) -> bool:
         """False if the disturbance is added at the plant's input."""
         return self.disturbance_tf is not None or self.E is not None
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """`states`, or else x1, x2 and so on."""
+        return self.states or tuple(f"x{index + 1}" for index in range(len(self.A or ())))
 
     def formulas(self) -> Iterator[tuple[str, str]]:
         yield from super().formulas()
@@ -176,6 +191,10 @@ class Plant(System):
 
     def _complete(self) -> None:
         super()._complete()
+        if self.states and self.A is None:
+            raise Problem("goes with A, B and C. Remove it, or give the plant in state space.", "states")
+        if self.states and len(self.states) != len(self.A or ()):
+            raise Problem(f"needs one name for each of the {len(self.A or ())} rows of A.", "states")
         if self.outputs > 1 and self.disturbance_tf is not None:
             raise Problem("is for a plant with one output. Give the column E in its place.", "disturbance_tf")
         if self.E is not None:

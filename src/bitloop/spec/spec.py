@@ -22,6 +22,7 @@ from bitloop.spec.scenario import Scenario
 from bitloop.spec.scenario_checks import check_scenario
 from bitloop.spec.setpoint import Feedforward, Setpoint
 from bitloop.spec.signal import Signal, measurement_tables
+from bitloop.spec.state_feedback_checks import check_state_feedback
 from bitloop.spec.step_checks import check_measurements, check_step
 from bitloop.spec.table import FrozenMap, Table, as_mapping
 from bitloop.spec.values import choice, flag, number
@@ -255,6 +256,7 @@ class Spec(Table):
                 self.controller.check_tunable()
             check_measurements(self)
             check_step(self.controller, self.measurements, self.output)
+            check_state_feedback(self)
         for index, scenario in enumerate(self.scenarios):
             with under("scenario", index):
                 check_scenario(self, scenario)

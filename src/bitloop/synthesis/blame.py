@@ -13,5 +13,7 @@ def blame(spec: Spec, key: str) -> Iterator[None]:
     try:
         yield
     except (SpecError, DesignError) as error:
+        if str(error).startswith(f"{spec.label}: "):  # an inner block knew the key better
+            raise
         kind = DesignError if isinstance(error, DesignError) else SpecError
         raise kind(f"{spec.label}: {key}: {str(error).rstrip('.')}.") from None

@@ -17,6 +17,7 @@ from bitloop.synthesis.law import LinearLaw
 from bitloop.synthesis.open_loop import absent_plant, loop_of
 from bitloop.synthesis.plant import sample_spec_plant
 from bitloop.synthesis.result import Design
+from bitloop.synthesis.state_feedback.paths import other_plants
 
 
 def design(spec: Spec) -> Design:
@@ -39,6 +40,9 @@ def _design(spec: Spec, retry: Retry) -> Design:
         law = replace(law, gain=(low, high))
     feedback, setpoint_path = filters.whole_paths(controller.feedback, controller.setpoint_path)
     analysis = loop_of(spec, plant, feedback, setpoint_path)
+    if controller.other_feedback:
+        others = (filters.whole_paths(path, path)[0] for path in controller.other_feedback)
+        analysis = replace(analysis, others=tuple(zip(other_plants(spec, plant), others, strict=True)))
     found = Design(
         spec=spec,
         sample_time=spec.period,

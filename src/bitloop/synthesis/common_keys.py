@@ -6,6 +6,7 @@ from bitloop.errors import DesignError
 from bitloop.synthesis.blame import blame
 from bitloop.synthesis.law import PidLaw
 from bitloop.synthesis.result import Design
+from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 from bitloop.synthesis.windup import anti_windup
 
 
@@ -59,5 +60,7 @@ def _slow_part(design: Design) -> tuple[bool, bool]:
     if isinstance(law, PidLaw):
         integrates = bool(law.ki or "ki" in law.tunable)
         return integrates, integrates
+    if isinstance(law, StateFeedbackLaw):
+        return bool(law.integral_gain), bool(law.integral_gain)
     split = anti_windup(design, law)
     return len(split.slow) > 1, split.tracking is None

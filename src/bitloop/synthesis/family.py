@@ -55,6 +55,8 @@ class SampledController:
     """Labels and values that describe it to a reader."""
     resonances: tuple[float, ...] = ()
     """The frequencies of its resonant terms in rad/s, the lowest first."""
+    other_feedback: tuple[TransferFunction, ...] = ()
+    """As `feedback`, and over the same denominator, for each measurement after the first."""
 
 
 def frequency_text(frequency: float | Fraction) -> str:

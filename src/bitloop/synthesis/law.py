@@ -7,6 +7,7 @@ from typing import Literal
 
 from bitloop.lti import TransferFunction
 from bitloop.lti.polynomial import Polynomial
+from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 
 
 @dataclass(frozen=True)
@@ -56,4 +57,4 @@ class LinearLaw:
     """The range of a factor on the whole controller, which starts at 1 and may change at run time."""
 
 
-Law = PidLaw | LinearLaw
+Law = PidLaw | LinearLaw | StateFeedbackLaw

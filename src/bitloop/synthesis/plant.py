@@ -68,6 +68,11 @@ def sample_plant(
     )
 
 
+def sample_output(model: TransferFunction, period: Fraction, compute_delay: Number) -> TransferFunction:
+    """The pulse transfer function alone. It may be zero."""
+    return discretize(_delayed(model, period, compute_delay), period)
+
+
 def sample_spec_plant(
     spec: Spec, parameters: Mapping[str, float | Fraction] | None = None
 ) -> tuple[TransferFunction, SampledPlant]:

@@ -29,6 +29,7 @@ from bitloop.synthesis.law import Law, PidLaw
 from bitloop.synthesis.open_loop import OpenLoop
 from bitloop.synthesis.plant import output_between_samples
 from bitloop.synthesis.sampled_plant import SampledPlant
+from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 from bitloop.synthesis.tracking import SineTracking, sine_metrics, sine_tracking
 
 MOST_JURY_ORDER = 12
@@ -175,6 +176,7 @@ class Design:
             "pid": {key: getattr(law, key) for key in ("kp", "ki", "kd", "filter_time")}
             if isinstance(law, PidLaw)
             else None,
+            "state_feedback": law.to_dict() if isinstance(law, StateFeedbackLaw) else None,
             "deadbeat": self.deadbeat and asdict(self.deadbeat),
             "closed_loop": {
                 "stable": analysis.stable,

@@ -5,6 +5,7 @@ from bitloop.spec.controllers.corners import Lead, Type2, Type3
 from bitloop.spec.controllers.deadbeat import Deadbeat
 from bitloop.spec.controllers.pid import Pid
 from bitloop.spec.controllers.resonant import Resonance, Resonant
+from bitloop.spec.controllers.state_feedback import Observer, StateFeedback
 from bitloop.spec.controllers.transfer_function import Compensator
 from bitloop.spec.problem import Problem, listed, shown, under
 from bitloop.spec.system import is_model
@@ -17,7 +18,9 @@ __all__ = [
     "Controller",
     "Deadbeat",
     "Lead",
+    "Observer",
     "Pid",
+    "StateFeedback",
     "Resonance",
     "Resonant",
     "Type2",
@@ -25,7 +28,7 @@ __all__ = [
     "controller_table",
 ]
 
-Controller = Pid | Compensator | Deadbeat | Type2 | Type3 | Lead | Resonant
+Controller = Pid | Compensator | Deadbeat | Type2 | Type3 | Lead | Resonant | StateFeedback
 
 FAMILIES: dict[str, type[Controller]] = {
     "pid": Pid,
@@ -35,6 +38,7 @@ FAMILIES: dict[str, type[Controller]] = {
     "type3": Type3,
     "lead": Lead,
     "resonant": Resonant,
+    "state_feedback": StateFeedback,
 }
 """The table for each value of `type`."""
 

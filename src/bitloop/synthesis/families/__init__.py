@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from bitloop.spec.controllers import Compensator, Deadbeat, Pid, Resonant
+from bitloop.spec.controllers import Compensator, Deadbeat, Pid, Resonant, StateFeedback
 from bitloop.spec.controllers.corners import CornerCompensator
-from bitloop.synthesis.families import corners, deadbeat, pid, resonant, transfer_function
+from bitloop.synthesis.families import corners, deadbeat, pid, resonant, state_feedback, transfer_function
 from bitloop.synthesis.family import Request, SampledController
 
 DESIGNERS: dict[type, Callable[[Any, Request], SampledController]] = {
@@ -14,5 +14,6 @@ DESIGNERS: dict[type, Callable[[Any, Request], SampledController]] = {
     Deadbeat: deadbeat.design,
     CornerCompensator: corners.design,
     Resonant: resonant.design,
+    StateFeedback: state_feedback.design,
 }
 """For each table of keys, the function that designs its controller."""
