@@ -33,7 +33,7 @@ if TYPE_CHECKING:
         Spec,
         load,
     )
-    from bitloop.spec.controllers import Lead, Resonance, Resonant, Type2, Type3
+    from bitloop.spec.controllers import Lead, Observer, Resonance, Resonant, StateFeedback, Type2, Type3
     from bitloop.synthesis import Design, SineTracking
     from bitloop.verdicts.results import Verification
 
@@ -49,6 +49,7 @@ __all__ = [
     "Fit",
     "Lead",
     "Loop",
+    "Observer",
     "Parameter",
     "Pid",
     "Plant",
@@ -62,6 +63,7 @@ __all__ = [
     "SineTracking",
     "Spec",
     "SpecError",
+    "StateFeedback",
     "Sweep",
     "ToolError",
     "Type2",
@@ -86,7 +88,7 @@ __all__ = [
 _HOMES = {
     "api": "design generate stale verify",
     "spec": "Compensator Deadbeat Loop Parameter Pid Plant Require Scenario Signal Spec load",
-    "spec.controllers": "Lead Resonance Resonant Type2 Type3",
+    "spec.controllers": "Lead Observer Resonance Resonant StateFeedback Type2 Type3",
     "identification.api": "fit",
     "identification.result": "Fit",
     "regression.api": "check record",

@@ -18,7 +18,8 @@ def test_every_key_is_on_the_page():
 
 
 def test_every_controller_key_is_on_its_page():
-    page = (ROOT / "docs/controllers.md").read_text(encoding="utf-8")
+    pages = ("controllers", "state-feedback")
+    page = "".join((ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in pages)
     keys = {key for table in FAMILIES.values() for key in table.model_fields} - set(System.model_fields)
     assert [key for key in keys if not re.search(rf"`[\[a-z.]*\b{key}\b", page)] == []
     assert [kind for kind in FAMILIES if f'"{kind}"' not in page] == []

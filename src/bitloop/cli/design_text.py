@@ -7,7 +7,9 @@ from typing import Any
 
 from bitloop.lti import TransferFunction, z_to_s
 from bitloop.realize.describe import difference_equation
+from bitloop.realize.state_feedback.describe import law_in_words
 from bitloop.synthesis import Design, PidLaw
+from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 
 _LABEL = 13
 _WIDTH = 100
@@ -80,6 +82,9 @@ def _plant(design: Design) -> Iterator[str]:
 
 def _controller(design: Design) -> Iterator[str]:
     law = design.law
+    if isinstance(law, StateFeedbackLaw):
+        yield from law_in_words(design.spec, law)
+        return
     if isinstance(law, PidLaw):
         names = ("kp", "ki", "kd", "filter_time") if law.kd and law.filter_time else ("kp", "ki", "kd")
         yield ", ".join(_whole(f"{name} = {float(getattr(law, name)):.9g}") for name in names)
@@ -105,6 +110,8 @@ def _polynomial(coefficients: Sequence[float]) -> str:
 
 def _roots(roots: Iterable[complex]) -> str:
     """The largest first, a repeated one once, and with the digits that tell it from z = 1."""
+    # The rounding of a design at its hundredth digit can split a repeated pole.
+    roots = [r if abs(r.imag) > 1e-13 * abs(r.real) else complex(r.real) for r in roots]
     upper = sorted((r for r in roots if r.imag >= 0), key=abs, reverse=True)
     distinct, shown = list(dict.fromkeys(upper)), []
     for root in distinct[:_MOST_ROOTS]:
@@ -163,6 +170,8 @@ def _tracking(design: Design) -> Iterator[str]:
 
 def _margins(design: Design) -> Iterator[str]:
     analysis, margins = design.analysis, design.analysis.margins
+    if isinstance(design.law, StateFeedbackLaw):
+        yield "with the loop opened at the plant's input"
     if not analysis.stable:
         yield "the loop is unstable, so these are only readings of its frequency response"
     if margins.phase is None:

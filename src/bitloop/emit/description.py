@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from bitloop.lti import TransferFunction
 from bitloop.realize.describe import difference_equation, saturation_behaviour, structure
 from bitloop.realize.realization import Realization
+from bitloop.realize.state_feedback.describe import law_in_words
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import PidLaw
+from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 from bitloop.templating import comment
 
 Paragraph = tuple[str, list[str]]
@@ -59,12 +61,16 @@ def _design(design: Design) -> list[str]:
     if isinstance(law, PidLaw):
         gains = ", ".join(f"{name} = {float(getattr(law, name)):.9g}" for name in ("kp", "ki", "kd"))
         lines += wrapped(f"That is kp + ki/s + kd*s with {gains}.")
+    elif isinstance(law, StateFeedbackLaw):
+        lines += wrapped("That is", ". ".join(law_in_words(design.spec, law)) + ".")
     else:
         for variable, model in (("s (rad/s)", design.prototype), ("z", law.controller)):
             lines += wrapped(_roots(variable, model)) if model else []
     if design.spec.compute_delay:
         delay = design.spec.compute_delay
         lines.append(f"The design counts on the output acting {delay:g} sample after the measurement.")
+    if isinstance(law, StateFeedbackLaw):
+        return lines
     lines += wrapped(
         "Without saturation, with setpoint r, measurement y, e = r - y and output u in physical units, "
         "and with the gains that init sets:"
@@ -81,6 +87,9 @@ def _keys(path: str, value: object) -> Iterator[str]:
     if isinstance(value, dict):
         for key, entry in value.items():
             yield from _keys(f"{path}.{key}", entry)
+    elif path == "measurement" and isinstance(value, list):
+        for entry in value:
+            yield from _keys(entry["name"], {key: one for key, one in entry.items() if key != "name"})
     else:
         yield from _filled(f"{path} = {_value(value)}".split(" "))
 

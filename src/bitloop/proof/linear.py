@@ -9,8 +9,8 @@ from bitloop.program.program import Program
 from bitloop.proof.affine import Affine
 
 
-def linearize(program: Program, sample_time: Fraction) -> tuple[TransferFunction, TransferFunction]:
-    """The paths from the measurement to minus the output, and from the setpoint to the output.
+def linearize(program: Program, sample_time: Fraction) -> tuple[TransferFunction, ...]:
+    """The path from each measurement to minus the output, and last that from the setpoint to the output.
 
     They are read from the operations of `step` and not from the design, and are in physical units.
     """
@@ -39,7 +39,7 @@ def linearize(program: Program, sample_time: Fraction) -> tuple[TransferFunction
         c = [[output[column] for column in states]]
         return as_transfer_function(StateSpace(a, b, c, [[output[source] * gain]], sample_time))
 
-    return path(interface.measurements[0], -1), path(interface.setpoint, 1)
+    return *(path(port, -1) for port in interface.measurements), path(interface.setpoint, 1)
 
 
 def _run(body: tuple[ir.Statement, ...], values: dict[ir.Var, Affine]) -> Affine | None:

@@ -9,14 +9,20 @@ from bitloop.realize.blocks.output import Hold, Output
 from bitloop.realize.builder import Builder
 from bitloop.realize.controller.block import Controller, Inputs
 from bitloop.realize.controller.structure import Structure
+from bitloop.realize.state_feedback.chain import state_feedback_chain
+from bitloop.realize.state_feedback.plan import StateFeedbackPlan
 
 
-def chain(interface: Interface, structure: Structure, arithmetic: Arithmetic) -> list[Block]:
+def chain(
+    interface: Interface, structure: Structure | StateFeedbackPlan, arithmetic: Arithmetic
+) -> list[Block]:
     members: dict[str, Member] = {}
 
     def builder() -> Builder:
         return Builder(arithmetic, members)
 
+    if isinstance(structure, StateFeedbackPlan):
+        return state_feedback_chain(interface, structure, builder)
     setpoint, (sensor,), actuator = interface.setpoint, interface.measurements, interface.output
     hold = Hold(actuator) if arithmetic.is_float else None
     check: Block

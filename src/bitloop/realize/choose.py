@@ -1,5 +1,6 @@
 """The search for the cheapest realization that is proven safe and is faithful."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,10 +18,12 @@ from bitloop.realize.floating import Floating
 from bitloop.realize.realization import Realization
 from bitloop.realize.scaling import ports
 from bitloop.realize.trial import OpenLoopTrial, Trial
+from bitloop.realize.state_feedback.plan import StateFeedbackPlan, state_feedback_plan
 from bitloop.simulate.scenarios import StandardScenario, standard_scenarios, trial_scenarios
 from bitloop.synthesis import Design
 from bitloop.synthesis.circle import Circle
 from bitloop.synthesis.law import PidLaw
+from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 from bitloop.synthesis.windup import anti_windup, integral_limit, loop_speed
 
 MAX_ORDER = 64
@@ -39,10 +42,11 @@ class Realizer:
         self._found: dict[str, Realization] = {}
 
     @cached_property
-    def structure(self) -> Structure:
+    def structure(self) -> Structure | StateFeedbackPlan:
         design, law = self.design, self.design.law
         data = design.spec.canonical()
-        keys = {*data, *data["controller"], *data["measurement"], *data["output"]} - {"gain"}
+        keys = {*data, *data["controller"], *data["output"]} - {"gain"}
+        keys |= {key for signal in design.spec.measurements for key, value in signal if value}
         later = "setpoint feedforward valid wrap filter adjustable rate_limit deadband integral_limit"
         for key in (keys | {*design.spec.controller.tunable}) & {
             *later.split(),
@@ -51,6 +55,8 @@ class Realizer:
             "external_saturation",
         }:
             raise DesignError(f"{design.spec.label}: {key} can be designed, but has no C yet. Remove it.")
+        if isinstance(law, StateFeedbackLaw):
+            return state_feedback_plan(design, law)
         if isinstance(law, PidLaw):
             return pid_structure(law, integral_limit(design.spec, law))
         if len(design.controller.den) > MAX_ORDER + 1:
@@ -101,13 +107,12 @@ class Realizer:
             inputs, actuator = ports(spec, format)
         except DesignError as error:
             raise DesignError(f"{spec.label}: {error}") from None
-        sensor = inputs[1]
         kind = Trial if self.design.has_plant else OpenLoopTrial
         trial = kind(self.design, self.trial_scenarios, inputs, actuator)
         tried: list[Realization] = []
         reasons: list[str] = []
         interface = Interface(spec.name, format, inputs, actuator, split=spec.split_step)
-        for arithmetic in _arithmetics(self.structure, sensor):
+        for arithmetic in _arithmetics(self.structure, interface.measurements):
             label = arithmetic.description
             try:
                 candidate = replace(self._build(interface, arithmetic), passed_over=tuple(reasons))
@@ -145,11 +150,8 @@ class Realizer:
     def _build(self, interface: Interface, arithmetic: Arithmetic) -> Realization:
         design = self.design
         program = assemble(interface, chain(interface, self.structure, arithmetic))
-        controller, setpoint_path = linearize(program, design.sample_time)
-        error = max(
-            _response_error(controller, design.controller, design),
-            _response_error(setpoint_path, design.setpoint_path, design),
-        )
+        controller, *others, setpoint_path = linearize(program, design.sample_time)
+        error = _response_error([controller, *others, setpoint_path], design)
         if error > _POOR:
             raise DesignError(f"the frequency response is off by {error:.1e}")
         if len(controller.den) > 1 and _integrates(design.controller) and not _integrates(controller):
@@ -163,6 +165,7 @@ class Realizer:
             setpoint_path,
             arithmetic.description,
             error,
+            other_feedback=tuple(others),
         )
 
     def _cause(self, best: Realization) -> str:
@@ -190,11 +193,12 @@ class Realizer:
         return f"{' or '.join(working)} would be faithful. " if working else ""
 
 
-def _arithmetics(structure: Structure, sensor: Port) -> list[Arithmetic]:
+def _arithmetics(structure: Structure | StateFeedbackPlan, sensors: Sequence[Port]) -> list[Arithmetic]:
     """From the cheapest to the most exact."""
-    if sensor.ctype.is_float:
-        return [Floating(sensor.ctype, compensated) for compensated in (False, True)]
-    narrow = sensor.span < 2**16 and not structure.needs_wide_operands
+    if sensors[0].ctype.is_float:
+        return [Floating(sensors[0].ctype, compensated) for compensated in (False, True)]
+    wide = isinstance(structure, Structure) and structure.needs_wide_operands
+    narrow = all(sensor.span < 2**16 for sensor in sensors) and not wide
     widths = [(CType.I32, 11), (CType.I32, 14)] * narrow + [(CType.I64, 20), (CType.I64, 30)]
     return [Fixed(*width) for width in widths]
 
@@ -203,22 +207,30 @@ def _integrates(controller: TransferFunction) -> bool:
     return sum(controller.exact_den) == 0
 
 
-def _response_error(actual: TransferFunction, wanted: TransferFunction, design: Design) -> float:
-    """The largest error along the unit circle, relative to the controller's gain nearby.
+def _response_error(paths: Sequence[TransferFunction], design: Design) -> float:
+    """The largest error of these paths along the unit circle, relative to the controller's gain nearby.
 
     Nearby, because in a notch or at a resonance no error is small against the gain at that very point. For
-    the same reason a gain that is 60 dB below that at the crossover counts as no lower.
+    the same reason a gain that is 60 dB below that at the crossover counts as no lower. The paths of several
+    measurements are compared by what their whole ranges do to the output.
     """
-    circle = Circle(design.controller.poles())
-    got, exact, sizes = (
-        circle.response(tf.exact_num, tf.exact_den) for tf in (actual, wanted, design.controller)
-    )
-    gains = [max(abs(a), abs(b)) for a, b in zip(exact, sizes, strict=True)]
-    speed = loop_speed(design)
-    floor = (gains[circle.nearest(speed)] if speed else max(gains[len(gains) // 2 :])) / 1000
-    errors = (
-        abs(a - b) / max(floor, *gains[max(0, i - 1) : i + 2])
-        for i, (a, b) in enumerate(zip(got, exact, strict=True))
-        if a != b
-    )
-    return float(f"{max(errors, default=0.0):.2e}")
+    circle, speed = Circle(design.controller.poles()), loop_speed(design)
+    spans = [high - low for low, high in (signal.range for signal in design.spec.measurements)]
+
+    def responses(models: Sequence[TransferFunction]) -> list[list[complex]]:
+        return [
+            [value * (span / spans[0]) for value in circle.response(model.exact_num, model.exact_den)]
+            for model, span in zip(models, (*spans, spans[0]), strict=True)
+        ]
+
+    designed = responses([*(path for _, path in design.analysis.paths), design.setpoint_path])
+    errors = [0.0]
+    for got, exact in zip(responses(paths), designed, strict=True):
+        gains = [max(map(abs, values)) for values in zip(exact, *designed[:-1], strict=True)]
+        floor = (gains[circle.nearest(speed)] if speed else max(gains[len(gains) // 2 :])) / 1000
+        errors += (
+            abs(a - b) / max(floor, *gains[max(0, i - 1) : i + 2])
+            for i, (a, b) in enumerate(zip(got, exact, strict=True))
+            if a != b
+        )
+    return float(f"{max(errors):.2e}")

@@ -7,6 +7,8 @@ from bitloop.lti.polynomial import pad
 from bitloop.proof.affine import Affine
 from bitloop.realize.controller.observer import ANTI_WINDUP
 from bitloop.realize.realization import Realization
+from bitloop.realize.state_feedback import describe as state_feedback
+from bitloop.realize.state_feedback.plan import StateFeedbackPlan
 from bitloop.synthesis import Design
 
 
@@ -33,6 +35,8 @@ def difference_equation(design: Design) -> list[str]:
 def structure(realization: Realization) -> list[str]:
     """What was chosen, and why."""
     plan, found = realization.structure, []
+    if isinstance(plan, StateFeedbackPlan):
+        return state_feedback.structure(plan) + _error_feedback(realization)
     if plan.integral and plan.integral.gain == Affine():
         found.append(
             "There is no integral action, so what tune and resume add to avoid a bump stays in the output "
@@ -58,16 +62,18 @@ def structure(realization: Realization) -> list[str]:
             f"An observer form of order {len(plan.observer)} holds the poles that could wind up; "
             "any integrator is last, at exactly 1."
         )
-    carried = realization.program.compensated
-    if carried:
-        found.append(
-            f"Error feedback on {', '.join(carried)} keeps increments that are finer than the last bit."
-        )
-    return found or ["The controller is a gain, with no memory."]
+    return found + _error_feedback(realization) or ["The controller is a gain, with no memory."]
+
+
+def _error_feedback(realization: Realization) -> list[str]:
+    carried = ", ".join(realization.program.compensated)
+    return [f"Error feedback on {carried} keeps increments that are finer than the last bit."] * bool(carried)
 
 
 def saturation_behaviour(realization: Realization) -> str:
     plan = realization.structure
+    if isinstance(plan, StateFeedbackPlan):
+        return state_feedback.saturation_behaviour(plan)
     if plan.observer or (plan.integral and plan.integral.gain != Affine()):
         return plan.integral.rule.value if plan.integral else ANTI_WINDUP
     return "The output saturates at its limits. This controller has nothing that could wind up."

@@ -1,6 +1,6 @@
 """A design in one number format, with what is known about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from bitloop.lti import TransferFunction
@@ -8,6 +8,7 @@ from bitloop.program.program import Program
 from bitloop.proof.bounds import Proof
 from bitloop.realize.controller.structure import Structure
 from bitloop.realize.scaling import unresolved_counts
+from bitloop.realize.state_feedback.plan import StateFeedbackPlan
 from bitloop.simulate.fidelity import LimitCycle, tolerance
 from bitloop.synthesis import Design, LoopAnalysis
 from bitloop.synthesis.open_loop import loop_of
@@ -18,7 +19,7 @@ class Realization:
     """A design in one format."""
 
     design: Design
-    structure: Structure
+    structure: Structure | StateFeedbackPlan
     program: Program
     proof: Proof
     controller: TransferFunction
@@ -36,6 +37,8 @@ class Realization:
     """Why each cheaper realization would not do."""
     refusal: str | None = None
     """Set if even this, the best one, is not faithful: why, and what would work. Its C is not handed out."""
+    other_feedback: tuple[TransferFunction, ...] = ()
+    """As `controller`, for each measurement after the first."""
 
     @property
     def format(self) -> str:
@@ -51,7 +54,8 @@ class Realization:
     @property
     def bumpless(self) -> bool:
         """Whether `resume` has a state in which to keep the output that it is given."""
-        return bool(self.structure.integral or self.structure.observer)
+        plan = self.structure
+        return isinstance(plan, StateFeedbackPlan) or bool(plan.integral or plan.observer)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -68,4 +72,7 @@ class Realization:
     @cached_property
     def analysis(self) -> LoopAnalysis:
         """The loop with the rounded coefficients."""
-        return loop_of(self.design.spec, self.design.plant, self.controller, self.setpoint_path)
+        first = loop_of(self.design.spec, self.design.plant, self.controller, self.setpoint_path)
+        plants = (plant for plant, _ in self.design.analysis.others)
+        others = tuple(zip(plants, self.other_feedback, strict=True))
+        return replace(first, others=others)

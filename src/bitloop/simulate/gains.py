@@ -27,17 +27,20 @@ def frequency_response(model: TransferFunction, angles: Floats, sample_time: flo
 
 def noise_gain(analysis: LoopAnalysis) -> float:
     """The standard deviation of the plant's output under white noise of 1 at the sensor."""
-    angles, plant, controller = _responses(analysis)
-    power = np.abs(plant * controller / (1 + plant * controller)) ** 2
+    angles, plant, controller, loop_gain = _responses(analysis)
+    power = np.abs(plant * controller / (1 + loop_gain)) ** 2
     return math.sqrt(float(np.sum(power * np.gradient(angles))) / math.pi)
 
 
 def disturbance_gain(analysis: LoopAnalysis) -> float:
     """The largest gain from the plant's input to its output, with the loop closed."""
-    _, plant, controller = _responses(analysis)
-    return float(np.abs(plant / (1 + plant * controller)).max())
+    _, plant, _, loop_gain = _responses(analysis)
+    return float(np.abs(plant / (1 + loop_gain)).max())
 
 
-def _responses(analysis: LoopAnalysis) -> tuple[Floats, Phasors, Phasors]:
+def _responses(analysis: LoopAnalysis) -> tuple[Floats, Phasors, Phasors, Phasors]:
+    """The frequencies; the plant and the controller of the first measurement; and the whole loop's gain."""
     angles = np.unique(np.concatenate((np.geomspace(1e-7, math.pi, 600), np.linspace(0, math.pi, 400)[1:])))
-    return angles, frequency_response(analysis.plant, angles), frequency_response(analysis.controller, angles)
+    paths = [[frequency_response(model, angles) for model in path] for path in analysis.paths]
+    plant, controller = paths[0]
+    return angles, plant, controller, np.sum([p * c for p, c in paths], axis=0)

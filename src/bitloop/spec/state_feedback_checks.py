@@ -19,7 +19,7 @@ _NO_MEANING = {
 def check_state_feedback(spec: "Spec") -> None:
     """Refuse a plant that does not suit the gains, and keys that have no meaning for state feedback."""
     keys, signals = spec.controller, spec.measurements
-    if not isinstance(keys, StateFeedback):
+    if not isinstance(keys, StateFeedback) or spec.plant is None:
         return
     if not spec.plant.A:
         raise Problem("must be in state space for state feedback. Give A, B and C.", "plant")

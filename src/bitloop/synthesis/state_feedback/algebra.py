@@ -7,6 +7,7 @@ precision of the enclosing `with working(digits):`.
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from bitloop.lti.matrix import Matrix
 from bitloop.lti.precision import DESIGN_DIGITS, real, rounded
 
-Decimals = NDArray[np.object_]
+Decimals = NDArray[Any]
 
 _MOST_DOUBLINGS = 64
 _HUGE = Decimal("1e1000")
@@ -99,7 +100,8 @@ def lyapunov(a: Decimals, q: Decimals, digits: int) -> Decimals:
 def peak_gains(a: Decimals, b: Decimals) -> Decimals:
     """For x[k+1] = a x[k] + b v[k]: a bound on each state (row) under any input (column) within ±1.
 
-    That is the sum of the impulse response's magnitudes. Over n samples it is at most sqrt(n · their squares).
+    That is the sum of the impulse response's magnitudes. Over n samples it is at most the root of n times
+    the sum of their squares.
     """
     gains = zeros(*b.shape)
     for j, column in enumerate(b.T):

@@ -3,12 +3,8 @@
 from decimal import Decimal
 from fractions import Fraction
 
-import numpy as np
-
 from bitloop.errors import DesignError
-from bitloop.lti import matrix
 from bitloop.lti.precision import DESIGN_DIGITS, real, rounded, working
-from bitloop.lti.roots import roots
 from bitloop.spec import Spec
 from bitloop.spec.controllers import StateFeedback
 from bitloop.synthesis.blame import blame
@@ -16,6 +12,7 @@ from bitloop.synthesis.state_feedback import gains
 from bitloop.synthesis.state_feedback.algebra import Decimals, fractions
 from bitloop.synthesis.state_feedback.law import PlantModel, StateFeedbackLaw
 from bitloop.synthesis.state_feedback.model import DesignModel
+from bitloop.synthesis.state_feedback.modes import slowest_decay
 
 _SLOWEST_FADE, _FASTEST_FADE = Fraction(1, 2**16), Fraction(1, 8)
 
@@ -67,7 +64,9 @@ def state_feedback_law(spec: Spec, keys: StateFeedback) -> StateFeedbackLaw:
 
 def _no_setpoint(spec: Spec, keys: StateFeedback) -> str:
     name = spec.measurement.name or "the measurement"
-    other = "Put first a measurement that can, such as a position, with its row of C. " * (spec.plant.outputs > 1)
+    other = "Put first a measurement that can, such as a position, with its row of C. " * (
+        spec.plant.outputs > 1
+    )
     return (
         f"no constant output holds {name} away from the operating point, so it cannot follow a setpoint. "
         f"{other}To only hold it there, give controller.N{' and remove integral' * keys.integral}"
@@ -83,8 +82,7 @@ def _plant_model(model: DesignModel) -> PlantModel:
 
 def _fade(model: DesignModel, k: Decimals) -> Fraction:
     """A power of two near the decay of the loop's slowest pole, in one sample."""
-    closed = fractions(model.prompt.g - np.outer(model.prompt.h, k), 30)
-    decay = (1 - max(re * re + im * im for re, im in roots(matrix.characteristic(closed), 10))) / 2
+    decay = slowest_decay(model.prompt.g - model.prompt.h @ k)
     fade = _FASTEST_FADE
     while fade > max(decay * Fraction(10, 7), _SLOWEST_FADE):
         fade /= 2

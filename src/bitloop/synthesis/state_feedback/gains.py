@@ -70,14 +70,15 @@ def observer_gain(keys: Observer, domain: Domain, model: DesignModel, k: Decimal
         gain = decimals(keys.L).reshape(len(g), len(c))
         if not is_stable(matrix.characteristic(fractions(g - (g @ gain if current else gain) @ c))):
             raise DesignError(
-                f'with this L the estimate diverges. Check that L is for the sampled plant and for form = '
+                f"with this L the estimate diverges. Check that L is for the sampled plant and for form = "
                 f'"{keys.form}", or give poles in its place'
             )
         return gain
 
     def placed(poles: Poles) -> Decimals:
         factors = _factors(poles, keys.domain or domain, len(g), model.spec.period)
-        return place_observer(g, c / model.spans, factors, k) / model.spans.T
+        gain: Decimals = place_observer(g, c / model.spans, factors, k) / model.spans.T
+        return gain
 
     if keys.poles is not None:
         try:
@@ -104,9 +105,10 @@ def state_from_measurements(model: DesignModel) -> Decimals:
         names = listed((model.state_names[index] for index in hidden.states), "and")
         raise DesignError(
             f"is missing, and the measurements alone do not give {names}. Add observer = {{ poles = [...] }} "
-            f"with {model.order} poles, some times faster than those of the loop, or Q and R for a Kalman filter"
+            f"with {model.order} poles, faster than those of the loop, or with Q and R for a Kalman filter"
         )
-    return solve(c.T @ c, c.T) / model.spans.T
+    inverse: Decimals = solve(c.T @ c, c.T) / model.spans.T
+    return inverse
 
 
 def _controlled(keys: StateFeedback, model: DesignModel, plant: Sampled) -> tuple[Decimals, Decimals]:
@@ -118,7 +120,9 @@ def _factors(poles: Poles, domain: Domain, order: int, period: Fraction) -> list
     if poles == "deadbeat":
         return [shift((1,), 1)] * order
     upper = [(re, im) for re, im in poles if im >= 0]
-    return [mapped([(re * period, im * period)]) if domain == "s" else from_roots([(re, im)]) for re, im in upper]
+    return [
+        mapped([(re * period, im * period)]) if domain == "s" else from_roots([(re, im)]) for re, im in upper
+    ]
 
 
 def _check_weights(g: Decimals, q: Decimals, model: DesignModel, fault: str) -> None:

@@ -4,11 +4,14 @@ import cmath
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 
+from bitloop.lti import matrix
+from bitloop.lti.roots import roots
 from bitloop.spec.problem import listed
-from bitloop.synthesis.state_feedback.algebra import Decimals, identity
+from bitloop.synthesis.state_feedback.algebra import Decimals, fractions, identity
 
 _CANCELLED = Decimal("1e-12")
 """A difference this much smaller than its terms is zero, as far as the float64 of a model can tell."""
@@ -40,7 +43,7 @@ def unreachable(a: Decimals, b: Decimals) -> HiddenModes | None:
         vector, terms = pending.pop(0)
         for pivot, known in basis.items():
             terms, vector = terms + abs(known * vector[pivot]), vector - known * vector[pivot]
-        vector = np.where(abs(vector) > terms * _CANCELLED, vector, Decimal(0))
+        vector = vector * (abs(vector) > terms * _CANCELLED).astype(object)
         if not any(vector):
             continue
         pivot = int(np.argmax([abs(x) / size if x else 0 for x, size in zip(vector, terms, strict=True)]))
@@ -70,6 +73,12 @@ def aliased(poles: Sequence[complex], period: float) -> complex | None:
             if gap.imag > 1 and abs(gap.real) < 1 and abs(cmath.exp(gap) - 1) < 1e-9:
                 return pole
     return None
+
+
+def slowest_decay(a: Decimals) -> Fraction:
+    """About the share that the slowest mode of x <- a x loses in one sample. Negative if it grows."""
+    found = roots(matrix.characteristic(fractions(a, 30)), 10)
+    return (1 - max(re * re + im * im for re, im in found)) / 2
 
 
 def _place(pole: complex) -> str:

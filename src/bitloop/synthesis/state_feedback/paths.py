@@ -15,11 +15,12 @@ _DIGITS = DESIGN_DIGITS + 20
 
 
 def controller_paths(law: StateFeedbackLaw) -> tuple[list[TransferFunction], TransferFunction]:
-    """From each measurement to minus the output, and from the setpoint to the output, over one denominator."""
+    """From each measurement to minus the output, and from the setpoint to it, over one denominator."""
     model, ages, row = law.model, law.model.past_outputs, (law.state_gain,)
     through = matrix.multiply(row, law.L)[0] if law.form != "predicting" else (Fraction(0),) * len(model.C)
     # Each part of the feedback is a numerator over the observer's characteristic polynomial.
-    observer, on_measurements = ONE, [(gain,) for gain in through]
+    observer = ONE
+    on_measurements: list[Polynomial] = [(gain,) for gain in through]
     on_outputs: list[tuple[int, Polynomial]] = []
     if law.has_observer:
         correction = matrix.multiply(model.G, law.L) if law.form == "current" else law.L
@@ -30,7 +31,7 @@ def controller_paths(law: StateFeedbackLaw) -> tuple[list[TransferFunction], Tra
         def numerator(column: tuple[Fraction, ...], direct: Fraction) -> Polynomial:
             return as_transfer_function(StateSpace(a, column, c, [[direct]], law.sample_time)).exact_num
 
-        on_measurements = [numerator(column, d) for column, d in zip(zip(*correction), through, strict=True)]  # noqa: B905
+        on_measurements = [numerator(tuple(row[j] for row in correction), d) for j, d in enumerate(through)]
         on_outputs = [(age, numerator(column, Fraction(0))) for age, column in model.H]
     on_outputs += [(age, scale(observer, gain)) for age, gain in enumerate((Fraction(1), *law.past_gains))]
     on_outputs += [(ages, scale(num, -d)) for num, d in zip(on_measurements, model.D, strict=True)]

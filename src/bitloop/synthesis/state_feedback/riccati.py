@@ -14,7 +14,9 @@ DIGITS = 40
 _MOST_STEPS = 200
 
 
-def riccati(g: Decimals, h: Decimals, q: Decimals, r: Decimals, stabilizing: Callable[[], Decimals]) -> Decimals:
+def riccati(
+    g: Decimals, h: Decimals, q: Decimals, r: Decimals, stabilizing: Callable[[], Decimals]
+) -> Decimals:
     """The stabilizing p in p = g'pg - g'ph (r + h'ph)^-1 h'pg + q. Raises `NotStable` if there is none.
 
     scipy's solution differs between machines in its last bits, so Newton's method (Hewer's iteration) refines

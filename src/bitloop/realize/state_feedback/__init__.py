@@ -1,0 +1,1 @@
+"""State feedback as a block. docs/state-feedback.md describes its scaling."""
