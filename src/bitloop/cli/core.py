@@ -16,7 +16,9 @@ def init(
     kind: Annotated[
         str,
         typer.Option(
-            "--type", metavar="T", help="pid, transfer_function, deadbeat, type2, type3, lead, resonant or state_feedback."
+            "--type",
+            metavar="T",
+            help="pid, transfer_function, deadbeat, type2, type3, lead, resonant or state_feedback.",
         ),
     ] = "pid",
     as_json: common.Json = False,

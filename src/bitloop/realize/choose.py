@@ -17,8 +17,8 @@ from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
 from bitloop.realize.realization import Realization
 from bitloop.realize.scaling import ports
-from bitloop.realize.trial import OpenLoopTrial, Trial
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan, state_feedback_plan
+from bitloop.realize.trial import OpenLoopTrial, Trial
 from bitloop.simulate.scenarios import StandardScenario, standard_scenarios, trial_scenarios
 from bitloop.synthesis import Design
 from bitloop.synthesis.circle import Circle

@@ -11,7 +11,7 @@ from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 
 def law_in_words(spec: Spec, law: StateFeedbackLaw) -> Iterator[str]:
     """The law and its gains, a paragraph at a time."""
-    names = [*spec.plant.state_names, *["integral"] * bool(law.integral_gain)]
+    names = [*law.state_names, *["integral"] * bool(law.integral_gain)]
     integral = f", with the integral of setpoint - {spec.measurements[0].name}" * bool(law.integral_gain)
     moved = any((law.output_offset, *law.measurement_offsets))
     yield (

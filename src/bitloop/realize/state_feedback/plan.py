@@ -65,9 +65,7 @@ def state_feedback_plan(design: Design, law: StateFeedbackLaw) -> StateFeedbackP
         reach += [_reach(spec.output, law.output_offset)] * outputs.shape[1]
         peaks = peak_gains(closed, np.hstack((gain, outputs))) @ decimals([reach])[0]
         at_rest = solve(unit - closed, np.hstack((gain, outputs.sum(axis=1, keepdims=True))))
-        rows = zip(
-            spec.plant.state_names, fractions(g - unit, 40), correction, fractions(at_rest, 40), strict=True
-        )
+        rows = zip(law.state_names, fractions(g - unit, 40), correction, fractions(at_rest, 40), strict=True)
         states = (
             EstimatedState(*row, rounded(_ROOM * peak, 3)) for row, peak in zip(rows, peaks, strict=True)
         )

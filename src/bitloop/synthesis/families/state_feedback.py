@@ -11,4 +11,10 @@ def design(keys: StateFeedback, request: Request) -> SampledController:
 
     law = state_feedback_law(request.spec, keys)
     (first, *others), setpoint_path = controller_paths(law)
-    return SampledController(law, first, setpoint_path, other_feedback=tuple(others))
+    warnings = tuple(
+        f"the observer makes no use of the measurement {signal.name}: give it Q and R, "
+        "so that a Kalman filter weighs all measurements"
+        for signal, column in zip(request.spec.measurements, zip(*law.L, strict=True), strict=True)
+        if law.has_observer and not any(column)
+    )
+    return SampledController(law, first, setpoint_path, warnings, other_feedback=tuple(others))

@@ -19,6 +19,7 @@ _SLOWEST_FADE, _FASTEST_FADE = Fraction(1, 2**16), Fraction(1, 8)
 
 def state_feedback_law(spec: Spec, keys: StateFeedback) -> StateFeedbackLaw:
     """Raises DesignError or SpecError, with the spec's name and the key."""
+    assert spec.plant
     # Ackermann's formula loses some digits for each state of a plant that is sampled fast.
     with working(DESIGN_DIGITS + 40 + 5 * len(spec.plant.state_names)):
         with blame(spec, "plant"):
@@ -47,6 +48,7 @@ def state_feedback_law(spec: Spec, keys: StateFeedback) -> StateFeedbackLaw:
         return StateFeedbackLaw(
             sample_time=spec.period,
             model=_plant_model(model),
+            state_names=model.state_names,
             K=fractions(k)[0],
             N=rounded(rest_gain) if keys.N is None else keys.N,
             L=fractions(correction),
@@ -65,7 +67,7 @@ def state_feedback_law(spec: Spec, keys: StateFeedback) -> StateFeedbackLaw:
 def _no_setpoint(spec: Spec, keys: StateFeedback) -> str:
     name = spec.measurement.name or "the measurement"
     other = "Put first a measurement that can, such as a position, with its row of C. " * (
-        spec.plant.outputs > 1
+        len(spec.measurements) > 1
     )
     return (
         f"no constant output holds {name} away from the operating point, so it cannot follow a setpoint. "

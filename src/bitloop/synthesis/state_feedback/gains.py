@@ -28,6 +28,10 @@ from bitloop.synthesis.state_feedback.model import DesignModel, Sampled
 from bitloop.synthesis.state_feedback.modes import unreachable
 from bitloop.synthesis.state_feedback.placement import place, place_observer
 
+_LOAD_OVER_NOISE = 100
+"""An observer is placed for a disturbance at the input that is this many times the sensors' noise, each as a
+share of its range."""
+
 
 def feedback_gain(keys: StateFeedback, model: DesignModel) -> Decimals:
     """K for the plant without its delay, as a row. With integral action its last entry is the integral's."""
@@ -77,7 +81,8 @@ def observer_gain(keys: Observer, domain: Domain, model: DesignModel, k: Decimal
 
     def placed(poles: Poles) -> Decimals:
         factors = _factors(poles, keys.domain or domain, len(g), model.spec.period)
-        gain: Decimals = place_observer(g, c / model.spans, factors, k) / model.spans.T
+        load = model.prompt.h * model.output_span * _LOAD_OVER_NOISE
+        gain: Decimals = place_observer(g, load, c / model.spans, k, factors) / model.spans.T
         return gain
 
     if keys.poles is not None:
@@ -129,7 +134,7 @@ def _check_weights(g: Decimals, q: Decimals, model: DesignModel, fault: str) -> 
     """The optimal gain leaves an undamped mode that Q leaves out where it is."""
     hidden = unreachable(g - identity(len(g)), q)
     if hidden and (undamped := [1 + pole for pole in hidden.poles if abs(abs(1 + pole) - 1) < 1e-12]):
-        domain = model.spec.plant.domain
+        domain = model.domain
         poles = [1j * z_to_s(z, model.spec.period).imag if domain == "s" else z for z in undamped]
         text = replace(hidden, poles=tuple(poles)).text(domain, (*model.state_names, "integral"))
         raise DesignError(f"Q {fault} {text}, so it would never decay. Give it a value above 0 in Q")

@@ -41,6 +41,7 @@ class StateFeedbackLaw:
 
     sample_time: Fraction
     model: PlantModel
+    state_names: tuple[str, ...]
     K: Vector
     """The gains for the plant without its delay, as a spec gives them. That of any integral is last."""
     N: Fraction

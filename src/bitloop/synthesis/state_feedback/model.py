@@ -42,7 +42,9 @@ class DesignModel:
     """A spec's plant in decimals. The measurements and the output are deviations from the operating point."""
 
     def __init__(self, spec: Spec) -> None:
+        assert spec.plant
         self.spec, self._given = spec, spec.plant_states()
+        self.domain, self.state_names = spec.plant.domain, spec.plant.state_names
         given, period = self._given, spec.period
         delay = given.exact_delay + exact(spec.compute_delay, "compute_delay") * period
         self.whole_delay, fraction = split_delay(delay, period)
@@ -62,9 +64,10 @@ class DesignModel:
         self.order = len(self.prompt.g)
         self.spans = np.array([[_span(signal.range)] for signal in spec.measurements], dtype=object)
         """A column with the width of each measurement's range."""
+        self.output_span = _span(spec.output.range)
 
     def check_controllable(self) -> None:
-        given, domain = self._given, self.spec.plant.domain
+        given, domain = self._given, self.domain
         if hidden := unreachable(decimals(given.exact_A), decimals(given.exact_B)):
             raise DesignError(
                 f"it is not controllable: the output cannot move {hidden.text(domain, self.state_names)}. "
@@ -80,13 +83,9 @@ class DesignModel:
         if hidden := unreachable(decimals(self._given.exact_A).T, decimals(self._given.exact_C).T):
             raise DesignError(
                 "it is not observable: no measurement shows "
-                f"{hidden.text(self.spec.plant.domain, self.state_names)}. "
+                f"{hidden.text(self.domain, self.state_names)}. "
                 "Add a measurement with its row of C, or leave that mode out of the model"
             )
-
-    @property
-    def state_names(self) -> tuple[str, ...]:
-        return self.spec.plant.state_names
 
     def rest(self) -> tuple[Decimals, Decimal] | None:
         """The state and the input that hold the first measurement at 1. None if it can rest only at 0."""

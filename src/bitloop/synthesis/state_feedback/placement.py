@@ -38,15 +38,18 @@ def place(g: Decimals, h: Decimals, characteristic: Sequence[Fraction]) -> Decim
     return at_matrix(characteristic, g, last_row)
 
 
-def place_observer(g: Decimals, c: Decimals, factors: Sequence[Polynomial], k: Decimals) -> Decimals:
+def place_observer(
+    g: Decimals, h: Decimals, c: Decimals, k: Decimals, factors: Sequence[Polynomial]
+) -> Decimals:
     """A gain l that gives g - l c the roots of these factors, which have degree 1 or 2.
 
     With several measurements many gains do that. Each pole is given to one measurement, and a local search
-    takes the sharing that passes the least sensor noise on to k x. The rows of `c` must have equal noise.
+    takes the sharing with the least error in k x, under white noise of 1 through `h` and on each measurement.
+    The part of that error that comes through `h` is what costs the loop its margins at the plant's input.
     """
     if len(c) == 1:
         return place(g.T, c.T, multiply(*factors)).T
-    observers, count = _Observers(g, c, factors, k), len(c)
+    observers, count = _Observers(g, h, c, k, factors), len(c)
     # The last start gives all poles to a mixture of the measurements, which always works.
     starts = [tuple((i + first) % count for i in range(len(factors))) for first in range(count)]
     best = min([*starts, (count,) * len(factors)], key=observers.noise)
@@ -70,8 +73,10 @@ class _Observers:
     w2 (g - l c) = p2 w2 + w1. All the rows together make g - l c triangular, and they determine l.
     """
 
-    def __init__(self, g: Decimals, c: Decimals, factors: Sequence[Polynomial], k: Decimals) -> None:
-        self._g, self._c, self._k, unit = g, c, k, identity(len(g))
+    def __init__(
+        self, g: Decimals, h: Decimals, c: Decimals, k: Decimals, factors: Sequence[Polynomial]
+    ) -> None:
+        self._g, self._h, self._c, self._k, unit = g, h, c, k, identity(len(g))
         self._degrees = [len(factor) - 1 for factor in factors]
         # The nudge keeps a pole apart from any equal pole of the plant.
         self._inverses = [solve(at_matrix((*f[:-1], f[-1] + _NUDGE), g, unit), unit) for f in factors]
@@ -97,13 +102,15 @@ class _Observers:
         return gain
 
     def noise(self, sharing: Sharing) -> Decimal:
-        """The variance of k times the estimate, under white noise of 1 on each measurement."""
+        """The variance of k times the estimate's error."""
         if sharing not in self._noise:
             try:
                 gain = self.gain(sharing)
                 with working(38):
                     gain, g, c = +gain, +self._g, +self._c
-                    variance = (self._k @ lyapunov(g - gain @ c, gain @ gain.T, 4) @ self._k.T)[0, 0]
+                    variance = (
+                        self._k @ lyapunov(g - gain @ c, gain @ gain.T + self._h @ self._h.T, 4) @ self._k.T
+                    )[0, 0]
             except (Singular, NotStable):
                 variance = Decimal(0)
             self._noise[sharing] = variance if variance > 0 else Decimal("Infinity")
