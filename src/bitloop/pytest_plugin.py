@@ -9,10 +9,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
+if TYPE_CHECKING:
+    from bitloop.verdicts.results import Verification
+
+_WARNING = "bitloop.warning"
 _LOOP = {"plant", "controller"}
 _KEY = re.compile(
     r"""^[ \t\[]*["']?(plant|controller|measurement|output|sample_time|sample_rate)["']?[ \t]*[\].=]""",
@@ -36,6 +40,16 @@ def pytest_configure(config: pytest.Config) -> None:
         raise pytest.UsageError(
             "bitloop needs pytest 7 or later to collect specs. Run: pip install -U pytest"
         )
+
+
+def pytest_terminal_summary(terminalreporter: Any) -> None:
+    """These are no Python warnings, because `-W error` would turn one into a failure."""
+    reports = (r for outcome in ("passed", "failed") for r in terminalreporter.stats.get(outcome, ()))
+    properties = (pair for report in reports for pair in getattr(report, "user_properties", ()))
+    if warnings := [text for name, text in properties if name == _WARNING]:
+        terminalreporter.section("bitloop warnings", yellow=True)
+        for text in warnings:
+            terminalreporter.line(text)
 
 
 def _listed(patterns: list[str], root: Path) -> set[Path]:
@@ -111,12 +125,21 @@ class SpecItem(pytest.Item):
                 passed, report = comparison.passed, str(comparison)
             else:
                 found = bitloop.verify(self.path)
+                self._keep(found)
                 failures = (f"{r.format}: {text}" for r in found.results for text in r.failures)
                 passed, report = found.passed, "\n".join(dict.fromkeys(failures))
         except bitloop.BitloopError as error:
             passed, report = False, str(error)
         if not passed:
             pytest.fail(report, pytrace=False)
+
+    def _keep(self, found: Verification) -> None:
+        """As properties, which reach the summary and the JUnit file from a worker process too."""
+        from bitloop.verdicts.junit import verification_cases
+
+        self.user_properties += [(_WARNING, text) for text in found.warnings]
+        for case in verification_cases(found):
+            self.user_properties += [(f"{case.name}: {key}", f"{value:.6g}") for key, value in case.figures]
 
     def reportinfo(self) -> tuple[Path, int, str]:
         return self.path, 0, f"bitloop {self.name} {self.path.name}"

@@ -184,3 +184,13 @@ def test_a_requirement_on_a_figure_that_the_baseline_does_not_hold(upgrade, edit
     assert "the computed peak sensitivity is" in of_kind(check(), "requirement")[0].message
     edit("drive.toml", "kp = 0.15", "kp = 0.2")
     assert "peak_sensitivity" not in [finding.name for finding in of_kind(check(), "figure")]
+
+
+def test_committed_c_must_regulate_in_a_new_scenario_also_after_an_upgrade(upgrade):
+    upgrade()
+    spec = Path("drive.toml")
+    spec.write_text(spec.read_text() + '[[scenario]]\nname = "up"\nduration = 1\nsetpoint = 100\n')
+    assert bitloop.check(spec).passed
+    spec.write_text(spec.read_text() + "require.max_error = 50\n")
+    found = bitloop.check(spec)
+    assert not found.passed and 'does not regulate: scenario "up": the largest error is 100' in str(found)

@@ -60,3 +60,14 @@ def test_verdicts_become_passes_and_failures(spec, edit):
     for words in ("broken.toml, line 10", "controller.kp: 0.1 -> 0.12", "require.phase_margin = 120"):
         assert words in printed
     assert "Traceback" not in printed
+
+
+def test_the_fourth_verdict_fails_a_test_and_its_warnings_are_listed(spec):
+    """The output's limit of 12 V holds the motor at 300 rad/s."""
+    stuck = spec.read_text() + "[[scenario]]\nduration = 1\nsetpoint = 350\n"
+    spec.write_text(stuck)
+    Path("strict.toml").write_text(stuck + "require.steady_state_error = 0.01\n")
+    printed = run_pytest("--bitloop", "-W", "error", "--junitxml", "results.xml").stdout
+    assert "1 failed, 1 passed" in printed and "q15: does not regulate" in printed
+    assert "stuck at its limit of 12 V" in printed.partition("bitloop warnings")[2]
+    assert 'scenario 1: response.steady_state_error" value="0.1428' in Path("results.xml").read_text()

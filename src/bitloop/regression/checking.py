@@ -20,7 +20,9 @@ from bitloop.regression import differences, snapshot, source_text
 from bitloop.regression.baseline import FormatRecord, SourceText
 from bitloop.regression.results import CheckResult, Finding
 from bitloop.regression.spec_check import SpecCheck
+from bitloop.simulate.stimulus import Stimulus
 from bitloop.verdicts.figures import shortfalls
+from bitloop.verdicts.regulation import judge_run
 
 _UNPROVEN = (
     "the overflow proof does not cover edited code, and only outputs were compared: "
@@ -104,6 +106,7 @@ class _FormatCheck:
             self._explain(now)
             self._replay(now.text, self._scratch, now)
             self._check_requirements(snapshot.figures_of(now))
+            self._check_scenarios(self._scratch)
 
     def check_committed(self, source: Path) -> None:
         check, was, now = self._check, self._was, self._now
@@ -131,6 +134,7 @@ class _FormatCheck:
         else:  # a figure that the recording version did not know comes from today's design
             later = snapshot.figures_of(now) if now and check.upgraded and was.figures else {}
             self._check_requirements(later | snapshot.figures_of(was))
+        self._check_scenarios(source)
 
     def _explain(self, now: FormatRecord) -> None:
         was, add = self._was, self._check.add
@@ -185,6 +189,31 @@ class _FormatCheck:
             moved = {k: v for k, v in after.items() if k in before and abs(v - before[k]) > before[k] / 200}
             found = differences.in_figures({k: before[k] for k in moved}, moved, ", measured on the C")
             self._check.add(self._format, found)
+
+    def _check_scenarios(self, folder: Path) -> None:
+        """If the team changed the scenarios or the requirements, the C in `folder` must still regulate."""
+        check, realization, now = self._check, self._realization, self._now
+        if not check.asks_anew or check.redesigned:
+            return
+        if (
+            not (check.realizer and realization and now)
+            or now.signature.interface(self._format) != self._interface
+        ):
+            check.note(
+                self._format, "the scenarios were not run, because this bitloop generates other C functions"
+            )
+            return
+        design, interface = realization.design, realization.program.interface
+        with check.setup.runner(self._interface, folder) as runner:
+            loop = HostLoop(runner, design, interface)
+            for scenario in Build(design, check.realizer, ()).scenarios:
+                stimulus = Stimulus.of(design.spec, scenario, loop.plant)
+                loop.restart(watch=True, state=stimulus.plant_state)
+                found = judge_run(scenario, stimulus, interface, realization.analysis, loop.advance)
+                failures = (f"does not regulate: {text}" for text in found.failures)
+                check.add(self._format, (Finding("requirement", text, fails=True) for text in failures))
+                for text in found.warnings.values():
+                    check.note(self._format, text)
 
     def _check_requirements(self, figures: dict[str, float]) -> None:
         """A changed requirement is compared with the figures, so that it needs no new baseline."""

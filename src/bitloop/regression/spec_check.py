@@ -44,6 +44,8 @@ class SpecCheck:
         self.causes.update(["spec"] if edits else [])
         self.redesigned = any(finding.fails for finding in edits)
         """Whether the spec changed in a way that can bear on the C or the loop."""
+        self.asks_anew = any(f.name == "scenario" or (f.name or "").startswith("require.") for f in edits)
+        """Whether the scenarios or the requirements changed."""
 
     @cached_property
     def realizer(self) -> Realizer | None:
