@@ -1,6 +1,6 @@
 """A sampled loop under negative feedback, with nothing cancelled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, reduce
 
@@ -25,7 +25,7 @@ class LoopAnalysis:
     controller: TransferFunction
     setpoint_path: TransferFunction
     sample_time: Fraction
-    others: tuple[tuple[TransferFunction, TransferFunction], ...] = ()
+    others: tuple[tuple[TransferFunction, TransferFunction], ...] = field(default=(), kw_only=True)
     """The plant's and the controller's path for each further measurement, over the same denominators. The
     loop is then opened at the plant's input."""
 
