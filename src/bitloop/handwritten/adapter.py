@@ -18,7 +18,9 @@ from bitloop.realize.scaling import ports
 from bitloop.run.compiler import LIBRARY_SUFFIX, Compiler
 from bitloop.run.host import HostRunner
 from bitloop.run.process import TIME_LIMIT
-from bitloop.spec import Spec
+from bitloop.simulate.setters import physical_setters
+from bitloop.simulate.step_scenarios import calls_tune
+from bitloop.synthesis import Design
 from bitloop.templating import render
 
 ADAPTER = Interface("bitloop", "adapter", *single_loop(CType.F64, CType.F64))
@@ -38,11 +40,12 @@ _DEFINE_IT = "Give --adapter for the file that defines it, or define it in the a
 _DEFAULT_FLAGS = ("-ffp-contract=off",) if platform.machine().lower() in ("arm64", "aarch64") else ()
 
 
-def adapter_interface(spec: Spec) -> Interface:
-    """`ADAPTER` with the spec's converters and units."""
-    spec.required_plant("--adapter")
-    inputs, output = ports(spec, "f64")
-    return replace(ADAPTER, inputs=inputs, output=output)
+def adapter_interface(design: Design) -> Interface:
+    """`ADAPTER` with the spec's ports and setters. It needs `tune` only if a scenario calls that."""
+    design.spec.required_plant("--adapter")
+    inputs, output = ports(design.spec, "f64")
+    setters = (one for one in physical_setters(design) if one.name != "tune" or calls_tune(design.spec))
+    return replace(ADAPTER, inputs=inputs, output=output, setters=tuple(setters))
 
 
 def require_files(files: Sequence[Path]) -> None:
@@ -71,20 +74,20 @@ def _build(compiler: Compiler, sources: Sequence[Path], header: Path, library: P
 
 
 @contextmanager
-def running(files: Sequence[Path], compiler: Compiler) -> Iterator[HostRunner]:
+def running(files: Sequence[Path], compiler: Compiler, interface: Interface) -> Iterator[HostRunner]:
     """The firmware, compiled and initialized. Raises RunError if it does not compile or load."""
     require_files(files)
     sources = list(dict.fromkeys(path.resolve() for path in files))
     with tempfile.TemporaryDirectory(prefix="bitloop-", ignore_cleanup_errors=True) as name:
         scratch = Path(name).absolute()
         library, header = scratch / f"firmware{LIBRARY_SUFFIX}", scratch / "adapter.h"
-        context = {"prefix": ADAPTER.prefix, "library": os.fsencode(library)}
-        header.write_text(render("regression/adapter.h.j2", {}), encoding="utf-8")
+        context = {"prefix": ADAPTER.prefix, "library": os.fsencode(library), "interface": interface}
+        header.write_text(render("regression/adapter.h.j2", context), encoding="utf-8")
         for kind in "hc":
             text = render(f"regression/loader.{kind}.j2", context)
             (scratch / f"{ADAPTER.prefix}.{kind}").write_text(text, encoding="utf-8")
         _build(compiler, sources, header, library)
-        with HostRunner(ADAPTER, scratch, shlex.join(compiler.command)) as runner:
+        with HostRunner(interface, scratch, shlex.join(compiler.command)) as runner:
             try:
                 runner.run(Call("init"))
             except RunError as error:

@@ -14,6 +14,7 @@ from bitloop.handwritten.adapter import ADAPTER, adapter_interface, running
 from bitloop.handwritten.loop import HostLoop
 from bitloop.handwritten.margins import margin_figures
 from bitloop.handwritten.response import Restless, Unmeasured, come_to_rest, step_figures
+from bitloop.program.interface import Interface
 from bitloop.run.host import Compiler
 from bitloop.simulate.fidelity import IdealComparison, tolerance
 from bitloop.simulate.loop import Samples
@@ -47,11 +48,12 @@ def verify_firmware(specs: Sequence[Spec], files: Sequence[Path], options: Optio
     if {target.strip().lower() for target in options.targets} - {"host"}:
         raise SpecError("--adapter runs on the host only. Leave out --target.")
     design, compiler = design_loop(specs[0]), Compiler.find(options.cc, options.cflags)
+    interface = adapter_interface(design)
     try:
-        with running(files, compiler) as runner:
-            return judge(HostLoop(runner, design, adapter_interface(design.spec)), compiler, options.trace)
+        with running(files, compiler, interface) as runner:
+            return judge(HostLoop(runner, design, interface), compiler, options.trace)
     except RunError as error:
-        return Verification((_not_run(design.spec, error),), (_run(design.spec, compiler),))
+        return Verification((_not_run(design.spec, interface, error),), (_run(design.spec, compiler),))
 
 
 def judge(loop: HostLoop, compiler: Compiler, traces: Path | None = None) -> Verification:
@@ -158,7 +160,7 @@ def _beyond_limits(loop: HostLoop, scenario: Scenario, chunk: Chunk, samples: Sa
     )
 
 
-def _not_run(spec: Spec, error: RunError) -> FirmwareResult:
+def _not_run(spec: Spec, interface: Interface, error: RunError) -> FirmwareResult:
     return FirmwareResult(
         spec=spec.label,
         format=ADAPTER.format,
@@ -169,7 +171,7 @@ def _not_run(spec: Spec, error: RunError) -> FirmwareResult:
         faithful=False,
         meets_requirements=False,
         deviation=np.inf,
-        tolerance=tolerance(spec, adapter_interface(spec).measurements[0].converter),
+        tolerance=tolerance(spec, interface.measurements[0].converter),
         mismatch=None,
         failures=(str(error),),
         regulates=False,

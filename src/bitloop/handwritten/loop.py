@@ -10,6 +10,7 @@ from bitloop.run.host import HostRunner
 from bitloop.run.loop import LoopSteps
 from bitloop.simulate.fidelity import unpack
 from bitloop.simulate.loop import Replay, Samples, physical
+from bitloop.simulate.scenarios import working_range
 from bitloop.simulate.stimulus import Chunk, Floats
 from bitloop.synthesis import Design, PlantState, SampledPlant
 
@@ -33,7 +34,17 @@ class HostLoop:
         self.runner, self.design, self.interface = runner, design, interface
         self.plant = plant or design.sampled_plant
         self.sensor, self.actuator = interface.measurements[0].converter, interface.output.converter
+        self.readings = (
+            working_range(design)
+            if design.turn or design.spec.measurement.valid
+            else (self.sensor.low, self.sensor.high)
+        )
+        """The least and the greatest reading at which the controller is linear."""
         self._replay: Replay | None = None
+
+    def nearest_level(self, physical: float) -> float:
+        """The nearest value that the sensor can read. On a circle it keeps its whole turns."""
+        return self.sensor.quantize(physical) + (physical - self.sensor.wrapped(physical))
 
     def restart(self, watch: bool = False, state: PlantState | None = None) -> None:
         """Call `init`, with the plant in this state or at its operating point.
@@ -59,5 +70,7 @@ class HostLoop:
         columns = unpack(self.runner.interface.record, records)
         ports = self.interface.measurements[0], self.interface.output
         measurement, output = (physical(port, columns[port.name]) for port in ports)
+        if period := self.sensor.period:
+            measurement = measurement - period * np.round((measurement - setpoint) / period)
         seen = self._replay.advance(chunk, records).plant_output if self._replay else np.empty(0)
         return Readings(measurement, output, seen)

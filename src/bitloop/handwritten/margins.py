@@ -17,6 +17,8 @@ _PERIODS = 4
 _PER_DECADE = 8
 _SIZES = (1.0, 1 / 3)
 """Each frequency is measured at two amplitudes, and the worse margin counts."""
+_DEADBANDS = 25
+"""A sine whose amplitude is this many times the deadband loses 5% of its gain in it."""
 _ON_CIRCLE = 1e-9
 _NEAR = 0.005
 """A margin is given only where a sine was applied, to this share of its frequency."""
@@ -52,6 +54,13 @@ def margin_figures(rest: Rest) -> tuple[dict[str, float], str]:
             analyser.measure(angle)
     else:
         raise Unmeasured("the crossovers move with each sine that is applied, so the C is not linear there")
+    for crossing in filter(None, (phase, gain)):
+        swing = analyser.swings[min(analyser.swings, key=lambda angle: abs(angle - crossing.angle))]
+        if swing < _DEADBANDS * design.spec.controller.deadband:
+            raise Unmeasured(
+                f"the deadband would lower the gain for a sine of {crossing.angle / period:.3g} rad/s that "
+                "keeps clear of the limits. Measure them with no deadband in the spec and in the C"
+            )
     band = f"from {lowest / period:.3g} to {math.pi / period:.3g} rad/s"
     if (phase is None and known.phase is not None) or (gain is None and known.gain_db is not None):
         raise Unmeasured(f"a crossover that the design has was not found {band}")
@@ -66,10 +75,12 @@ def margin_figures(rest: Rest) -> tuple[dict[str, float], str]:
 
 class _Analyser:
     def __init__(self, rest: Rest) -> None:
-        self._rest, sensor = rest, rest.loop.sensor
-        self._largest = min(sensor.high - rest.measurement, rest.measurement - sensor.low) / 2
+        self._rest, (low, high) = rest, rest.loop.readings
+        self._largest = min(high - rest.measurement, rest.measurement - low) / 2
         self._amplitude = self._largest / 64
         self.responses: dict[float, list[complex]] = {}
+        self.swings: dict[float, float] = {}
+        """At each frequency, the amplitude of the readings under the smaller sine."""
         rest.reach()
 
     def has(self, angle: float) -> bool:
@@ -142,6 +153,7 @@ class _Analyser:
         run = rest.loop.hold(
             rest.setpoint, amplitude * np.pad(np.hanning(length), (0, rest.samples)) * turns.real
         )
+        self.swings[angle] = float(np.ptp(run.measurement)) / 2
         turns[-(rest.samples // 2) :] *= np.hanning(rest.samples // 2 * 2)[rest.samples // 2 :]
         with np.errstate(invalid="ignore"):
             read, written = (complex((np.diff(x) * turns[1:]).sum()) for x in (run.measurement, run.output))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bitloop.handwritten.loop import HostLoop, Readings
 from bitloop.lti.step import SETTLING_BAND
-from bitloop.simulate.scenarios import working_level
+from bitloop.simulate.scenarios import ramp_time, working_level
 from bitloop.simulate.stimulus import Floats
 from bitloop.synthesis import Design
 
@@ -39,14 +39,18 @@ class Rest:
 
     def share(self, run: Readings) -> float:
         """How far a run goes toward the nearest limit of the sensor or the actuator: 1 is all the way."""
+        spec, actuator = self.loop.design.spec, self.loop.actuator
         shares = [0.0]
-        for values, level, side in (
-            (run.measurement, self.measurement, self.loop.sensor),
-            (run.output, self.output, self.loop.actuator),
+        if spec.output.rate_limit:
+            change = float(np.abs(np.diff(run.output, prepend=self.output)).max()) - abs(actuator.step)
+            shares.append(change / (spec.output.rate_limit * spec.sample_time))
+        for values, level, (low, high) in (
+            (run.measurement, self.measurement, self.loop.readings),
+            (run.output, self.output, (actuator.low, actuator.high)),
         ):
             for swing, room in (
-                (values.max() - level, side.high - level),
-                (level - values.min(), level - side.low),
+                (values.max() - level, high - level),
+                (level - values.min(), level - low),
             ):
                 shares.append(float(swing) / room if room > 0 and math.isfinite(swing) else math.inf)
         return max(shares)
@@ -55,7 +59,7 @@ class Rest:
 def come_to_rest(loop: HostLoop) -> Rest:
     """Step from power-on to the operating point, and wait longer if the C is slower than its design."""
     design, unit = loop.design, f" {loop.design.spec.measurement.unit}".rstrip()
-    setpoint, first = loop.sensor.quantize(working_level(design)), _patience(design)
+    setpoint, first = loop.nearest_level(working_level(design)), _patience(design)
     coarse = 4 * abs(loop.sensor.step)
     for samples in sorted({min(first * factor, LONGEST) for factor in (1, 4, 16)}):
         loop.restart()
@@ -83,10 +87,10 @@ def step_figures(rest: Rest) -> tuple[dict[str, float], str]:
     A response that ends nowhere, or never keeps within the band, has no overshoot or settling time.
     """
     loop, still = rest.loop, np.zeros(rest.samples)
-    cold = loop.plant.output_offsets[0]
-    size = ((cold if loop.sensor.low <= cold <= loop.sensor.high else loop.sensor.low) - rest.setpoint) / 2
+    cold, (low, high) = loop.plant.output_offsets[0], loop.readings
+    size = ((cold if low <= cold <= high else low) - rest.setpoint) / 2
     for _ in range(60):
-        target = loop.sensor.quantize(rest.setpoint + size)
+        target = loop.nearest_level(rest.setpoint + size)
         rest.reach()
         if target != rest.setpoint and rest.share(loop.hold(target, still)) <= 0.9:
             break
@@ -112,8 +116,11 @@ def _patience(design: Design) -> int:
     """Samples in which the design's transients die. A slow pole that is all but cancelled counts less."""
     step, slowest = design.analysis.step, max(map(abs, design.analysis.poles), default=0.0)
     settling = ((step and step.settling_time) or 0) / design.spec.sample_time
+    ramps = ramp_time(design, 1.0) / design.spec.sample_time
     decay = 14 / max(1 - slowest, 1 / LONGEST)
-    return math.ceil(max(200, 4 * settling, min(decay, 40 * settling)) + 8 * design.sampled_plant.delay)
+    return math.ceil(
+        max(200, 4 * settling, min(decay, 40 * settling)) + 8 * design.sampled_plant.delay + ramps
+    )
 
 
 def _end(values: Floats) -> Floats:

@@ -19,6 +19,7 @@ from bitloop.realize.realization import Realization
 from bitloop.regression import differences, snapshot, source_text
 from bitloop.regression.baseline import FormatRecord, SourceText
 from bitloop.regression.results import CheckResult, Finding
+from bitloop.regression.signature import signature_of
 from bitloop.regression.spec_check import SpecCheck
 from bitloop.simulate.stimulus import Stimulus
 from bitloop.verdicts.figures import shortfalls
@@ -58,14 +59,18 @@ def _check_firmware(check: SpecCheck) -> None:
     same_code = sorted(text.files.values()) == sorted(was.text.files.values())
     if not same_code:
         check.add_edits(format, text, constants_fail=False)
-    with running(setup.adapter, setup.compiler) as runner:
+    recorded = was.signature.interface(format)
+    with running(setup.adapter, setup.compiler, recorded) as runner:
         check.add_outputs(format, list(differences.in_outputs(was, format, runner)), same_code)
         if check.realizer is None:
             return
         # If the team has changed nothing, a new failure comes from a stricter bitloop, and is only reported.
         design, excused = check.realizer.design, check.upgraded and not check.causes
         try:
-            verification = judge(HostLoop(runner, design, adapter_interface(design.spec)), setup.tools)
+            interface = adapter_interface(design)
+            if signature_of(interface).latest().interface(format) != recorded:
+                raise RunError("the spec now needs other functions in the adapter: record it anew")
+            verification = judge(HostLoop(runner, design, interface), setup.tools)
         except (DesignError, RunError, SpecError) as error:
             if not excused:
                 raise

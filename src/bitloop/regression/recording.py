@@ -85,8 +85,8 @@ def _generated(build: Build, setup: BuildSetup) -> dict[str, FormatRecord]:
 
 
 def _firmware(design: Design, setup: BuildSetup, home: Path) -> FormatRecord:
-    interface = adapter_interface(design.spec)
-    with running(setup.adapter, setup.compiler) as runner:
+    interface = adapter_interface(design)
+    with running(setup.adapter, setup.compiler, interface) as runner:
         verification = judge(HostLoop(runner, design, interface), setup.tools)
         _require_pass(verification, "bitloop verify --adapter shows more, and its --trace every sample.")
         return FormatRecord(

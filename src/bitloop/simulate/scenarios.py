@@ -48,7 +48,7 @@ def trial_scenarios(design: Design) -> tuple[StandardScenario, ...]:
     if not design.has_plant:
         return tuple(StandardScenario(**keys) for keys in open_loop_scenarios(design))
     period, step_figures = design.spec.sample_time, design.analysis.step
-    n, (low, high) = _transient(design, step_figures), _working_range(design)
+    n, (low, high) = _transient(design, step_figures), working_range(design)
     toward = _Moves(design)
 
     def step(size: float) -> StandardScenario:
@@ -130,7 +130,7 @@ def _across_the_wrap(design: Design, n: int) -> list[StandardScenario]:
     return [_recoverable(design, wrap)]
 
 
-def _working_range(design: Design) -> tuple[float, float]:
+def working_range(design: Design) -> tuple[float, float]:
     """Where setpoints may lie: among the valid readings, and on a circle less than half a turn apart."""
     signal, rest = design.spec.measurement, design.sampled_plant.output_offsets[0]
     if signal.turn:
@@ -153,7 +153,7 @@ class _Moves:
     def __init__(self, design: Design) -> None:
         spec = design.spec
         output, measurement = spec.operating_point()
-        reach = low, high = _working_range(design)
+        reach = low, high = working_range(design)
         num, den = sum(design.plant.exact_num), sum(design.plant.exact_den)
         if num and den:
             least, most = sorted(
@@ -171,7 +171,7 @@ class _Moves:
 def _sine_scenarios(design: Design) -> tuple[StandardScenario, ...]:
     """None if the operating point leaves no room to swing both ways."""
     spec, plant, w = design.spec, design.sampled_plant, design.resonances[0]
-    period, rest, (low, high) = spec.sample_time, plant.output_offsets[0], _working_range(design)
+    period, rest, (low, high) = spec.sample_time, plant.output_offsets[0], working_range(design)
     room, effort = min(rest - low, high - rest), min(-_output_room(design)[0], _output_room(design)[1])
     if min(room, effort) <= 0:
         return ()
@@ -229,13 +229,13 @@ def _transient(design: Design, figures: StepMetrics | None) -> int:
         return 2 * _SHORTEST
     settling = 2 * (figures.settling_time or 0) / design.spec.sample_time
     samples = max(settling, 30 / float(loop_speed(design) or 1)) + 4 * design.sampled_plant.delay
-    samples += _ramp_time(design, 1.0) / design.spec.sample_time
+    samples += ramp_time(design, 1.0) / design.spec.sample_time
     return min(_SHORTEST * math.ceil(samples / _SHORTEST), _LONGEST)
 
 
-def _ramp_time(design: Design, share: float) -> float:
+def ramp_time(design: Design, share: float) -> float:
     """The seconds that the rate limits add to a move across this share of the ranges."""
-    spec, (low, high) = design.spec, _working_range(design)
+    spec, (low, high) = design.spec, working_range(design)
     setpoint = (high - low) / (spec.setpoint.rate_limit or math.inf)
     output = (spec.output.range[1] - spec.output.range[0]) / (spec.output.rate_limit or math.inf)
     return share * (setpoint + 2 * output)
@@ -247,7 +247,7 @@ def _sized(
     """Each at the size that the loop survives. The first says so if all are too short."""
     first, *others = (_recoverable(design, make) for make in makers)
     given, needed = _LONGEST * design.spec.sample_time, (figures and figures.settling_time) or 0
-    needed += _ramp_time(design, 0.4)
+    needed += ramp_time(design, 0.4)
     if needed > given:
         cut = (
             f"this and the other standard scenarios give each transient only {_LONGEST:,} samples, or "

@@ -8,7 +8,7 @@ from bitloop.synthesis.law import PidLaw
 
 
 def physical_setters(design: Design) -> Iterator[Setter]:
-    """Those that the generated C has too, with each argument a float64."""
+    """Those that the generated C has too, with each gain and limit a float64."""
     spec, law = design.spec, design.law
     if ranges := spec.controller.tunable:
         first = {name: float(getattr(law, name)) if isinstance(law, PidLaw) else 1.0 for name in ranges}
@@ -17,4 +17,4 @@ def physical_setters(design: Design) -> Iterator[Setter]:
         ends = zip(("low", "high"), spec.output.range, strict=True)
         yield Setter("limit", tuple(Setting(name, CType.F64, *spec.output.range, end) for name, end in ends))
     if spec.controller.external_saturation:
-        yield Setter("saturated", (Setting("direction", CType.F64, -1, 1, 0),))
+        yield Setter("saturated", (Setting("direction", CType.I32, -1, 1, 0),))

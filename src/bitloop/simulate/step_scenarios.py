@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from bitloop.simulate.setters import physical_setters
+from bitloop.spec import Spec
 from bitloop.synthesis import Design
 
 Keys = Callable[[float], dict[str, Any]]
@@ -26,11 +27,21 @@ def step_scenarios(design: Design, samples: int, level: float) -> Iterator[tuple
     if spec.controller.external_saturation:
         directions = [(0, 1), (span / 8, -1), (span / 4, 0), (span, -1), (1.5 * span, 1), (2 * span, 0)]
         yield "external saturation", lambda _: {"saturated": directions}
-    if "gain" in spec.controller.tunable or not spec.controller.bumpless:
+    if _has_standard_tune(spec):
         yield "tune", lambda size: _tune(design, span, size)
     if (reading := _invalid_reading(design)) is not None:
         burst = {"time": 1.5 * span, "reading": reading, "duration": 4 * spec.sample_time}
         yield "bad readings", lambda _: {"sensor_fault": [(0, reading), (span / 16, reading), burst]}
+
+
+def calls_tune(spec: Spec) -> bool:
+    """Whether a scenario calls `tune`: one of the spec's own, or without those a standard one."""
+    return any(one.tune for one in spec.scenarios) if spec.scenarios else _has_standard_tune(spec)
+
+
+def _has_standard_tune(spec: Spec) -> bool:
+    """Not for a PID's bumpless `tune`, which an existing adapter need not have."""
+    return "gain" in spec.controller.tunable or not spec.controller.bumpless
 
 
 def _feedforward(design: Design, span: float, size: float) -> dict[str, Any]:

@@ -1,10 +1,8 @@
 """A PID controller, from its gains or from targets."""
 
 from collections.abc import Iterator
-from itertools import product
 
 from bitloop.errors import DesignError
-from bitloop.lti import analyse
 from bitloop.lti.discretization import IMPLICIT_SHARE
 from bitloop.lti.values import exact
 from bitloop.spec import Pid
@@ -12,7 +10,8 @@ from bitloop.synthesis.crossover import Target
 from bitloop.synthesis.crossover_tuning import tuned_for_crossover
 from bitloop.synthesis.family import Keys, Request, SampledController
 from bitloop.synthesis.law import PidLaw
-from bitloop.synthesis.pid import pid_law, pid_paths, with_gains
+from bitloop.synthesis.pid import pid_law, pid_paths
+from bitloop.synthesis.tunable import unstable_gains
 
 
 def design(keys: Pid, request: Request) -> SampledController:
@@ -64,13 +63,9 @@ def _warnings(keys: Pid, law: PidLaw, request: Request) -> Iterator[str]:
             f"the derivative has a pole at z = {float(law.derivative_pole):.4g}, and rings at half the "
             f"sample rate: {_derivative_fix(keys, request)}"
         )
-    for corner in product(*law.tunable.values()) if law.tunable and request.spec.plant else ():
-        changed = dict(zip(law.tunable, corner, strict=True))
-        controller, _ = pid_paths(with_gains(law, **(gains | changed)))
-        if not analyse(request.plant, controller).stable:
-            where = ", ".join(f"{name} = {float(value):g}" for name, value in changed.items())
-            yield f"controller.tunable allows {where}, where the loop is unstable: narrow the ranges"
-            break
+    if request.spec.plant and (unstable := unstable_gains(law, request.plant)):
+        where = ", ".join(f"{name} = {float(value):g}" for name, value in unstable.items())
+        yield f"controller.tunable allows {where}, where the loop is unstable: narrow the ranges"
     if law.tunable and keys.bumpless and not (law.ki or "ki" in law.tunable):
         yield (
             "with no integral action, what tune adds to avoid a bump stays in the output as an offset: "
