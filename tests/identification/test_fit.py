@@ -232,9 +232,10 @@ def test_constant_signals_are_refused(fit):
             {"K": 12, "wn": 31623, "tz": 2e-6, "L": 1e-6},
         ),
         ("1/2", [-24e-5, 24], [1e-8, 1e-5, 1], 0, (600, 1e6), {"K": 24, "wn": 1e4, "tz": -1e-5}),
+        ("2/2", [-24e-11, -216e-6, 24], [1e-8, 1e-5, 1], 0, (600, 3e6), {"K": 24, "tz1": -1e-5, "tz2": 1e-6}),
         ("0/3", [5], [0.001, 0.111, 1.11, 1], 0, (0.1, 1000), {"K": 5, "tau1": 1, "tau2": 0.1}),
     ],
-    ids=["many wraps", "inverting", "servo", "buck", "boost", "three lags"],
+    ids=["many wraps", "inverting", "servo", "buck", "boost", "boost with ESR", "three lags"],
 )
 def test_frequency_responses(tmp_path, model, num, den, delay, band, expected):
     s = 1j * np.geomspace(*band, 80)

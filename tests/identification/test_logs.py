@@ -72,6 +72,8 @@ FORMS = {
     "labels": rows("t={ms}ms pwm={u} temp={y} C"),
     "sentences": rows("Time: {t:6.2f} s | Duty: {u} % | Speed: {y} rpm"),
     "terminal": rows("[{d:%Y-%m-%d %H:%M:%S.%f}] u {u} y {y}"),
+    "ESP-IDF, in colour": rows("\x1b[0;32mI ({ms}) motor: duty={u} rpm={y}\x1b[0m"),
+    "seconds in brackets": rows("[{t:10.3f}] duty = {u} %, speed = {y} rpm"),
     "Keysight": "x-axis,1,2\nsecond,Volt,Volt\n" + rows("{t:+E},{u:+E},{y:+E}"),
     "Tektronix": "Model,MSO54\nRecord Length,40\nVertical Scale,2,5\nVertical Offset,0,0\n"
     "Label,,\nTIME,CH1,CH2\n" + rows("{t:e},{u},{y}"),
@@ -144,6 +146,18 @@ def test_a_missing_reading(read, cell):
     assert '"y" has no value in 1 row, first in line 6' in log.warnings[0]
 
 
+def test_noise_from_a_reset_on_the_serial_line(read):
+    log = read("r\x81\0\x8f\xfel\n" + PLAIN.replace("\n1.0,", "\n0.9,10,2\x000\n1.0,") + "\0\0\0", "latin-1")
+    assert np.isnan(log.response[4]) and "line 7" in log.warnings[-1]
+    np.testing.assert_allclose(np.delete(log.response, 4), RESPONSE)
+    with pytest.raises(SpecError, match=r"Save (it|the file) as plain text"):
+        read(np.random.default_rng(0).bytes(9000).decode("latin-1"), "latin-1")
+
+
+def test_a_broken_first_row_beside_a_column_of_text(read):
+    assert "line 2" in read("time,mode,u,y\n0,on hold,0,x1\n" + rows("{t},run,{u},{y}")).warnings[0]
+
+
 def test_broken_lines_of_a_serial_monitor(read):
     log = read("7,21.5\n" + PLAIN.replace("\n1.0,", "\nWiFi connected\n0.9,10,20.0.95,10,20.5\n1.0,") + "10.")
     assert_same(log)
@@ -170,6 +184,8 @@ def test_broken_lines_of_a_serial_monitor(read):
         ("time,u,y\n0,0,1\n1,1,2\n", "is too short"),
         ("f (Hz),gain (dB),x\n" + rows("{ms},{u},{y}"), "no column of numbers headed phase"),
         ("time,u,y\n" + rows("{t},{u},{y}").replace(",4", ",~4", 15), '"~40.35" and many more cells of "y"'),
+        ("".join(f"{2**k},{k},{k % 3}\n" for k in range(20)), "grows like the frequency of a sweep"),
+        ("f (Hz),A gain,A phase,B gain,B phase\n" + rows("{ms},1,2,3,4"), "more than one trace"),
         ("time,u,y\n", "has no rows of numbers"),
     ],
     ids=lambda value: value[:24],
@@ -198,6 +214,32 @@ def test_frequency_responses(read, header, scale, gain, turn, warnings):
         [log.frequency, log.gain_db, log.phase], [2 * np.pi * hertz, db, 2 * np.pi * turns], atol=1e-9
     )
     assert len(log.warnings) == warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "choices"),
+    [
+        ("Freq.\tV(out)", "{f:e}\t({db:e}dB,{deg:e}°)", {}),
+        ("Freq.\tV(in)\tV(out)", "{f:e}\t(0e0dB,0e0°)\t({db:e}dB,{deg:e}°)", {"response": 4}),
+        (
+            "Frequency (Hz),Channel 1 Magnitude (dB),Channel 2 Magnitude (dB),Channel 2 Phase (deg)",
+            "{f},0,{db},{deg}",
+            {},
+        ),
+        ("Frequency (Hz),Real,Imag", "{f},{h.real},{h.imag}", {}),
+    ],
+    ids=["LTspice", "two traces", "WaveForms", "real and imaginary"],
+)
+def test_analysers(read, header, row, choices):
+    hertz = np.geomspace(1, 1000, 9)
+    response = 2 / (1 + 0.1j * hertz)
+    db, deg = 20 * np.log10(abs(response)), np.angle(response, deg=True)
+    lines = [row.format(f=hertz[k], h=response[k], db=db[k], deg=deg[k]) for k in range(9)]
+    log = read("\n".join([header, *lines]), "cp1252", **choices)
+    np.testing.assert_allclose(
+        [log.frequency / (2 * np.pi), log.gain_db, np.degrees(log.phase)], [hertz, db, deg], 1e-5
+    )
+    assert not log.warnings
 
 
 @settings(max_examples=150, derandomize=True, suppress_health_check=[HealthCheck.function_scoped_fixture])

@@ -5,8 +5,9 @@ from pathlib import Path
 from bitloop.arguments import Place, optional_path
 from bitloop.errors import DesignError, SpecError
 from bitloop.files import refuse_foreign, replacing, write_text
+from bitloop.identification.bode import FrequencyLog
 from bitloop.identification.findings import Findings
-from bitloop.identification.logs import Choices, FrequencyLog, TimeLog, read_log
+from bitloop.identification.logs import Choices, TimeLog, read_log
 from bitloop.identification.parameters import rounded
 from bitloop.identification.result import Fit
 from bitloop.identification.structure import Structure, structures_named

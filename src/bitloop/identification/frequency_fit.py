@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bitloop.identification.bode import FrequencyLog
 from bitloop.identification.findings import Findings
 from bitloop.identification.frequency_data import FrequencyData
-from bitloop.identification.logs import FrequencyLog
 from bitloop.identification.parameters import named_model
 from bitloop.identification.search import best_fit, systematic_error
 from bitloop.identification.structure import Structure

@@ -20,7 +20,11 @@ _ROLES = {
     "frequency": "f freq frequency frequenz fréquence w ω omega hz",
     "gain": "gain mag magnitude amplitude ampl abs db betrag",
     "phase": "phase phi φ deg degrees",
+    "real": "re real",
+    "imaginary": "im imag imaginary",
 }
+RESPONSE_WORDS = {word for role in ("gain", "phase", "real", "imaginary") for word in _ROLES[role].split()}
+"""Those that name a part of a frequency response."""
 _UNIT_ENDINGS = {
     "c": "°C", "degc": "°C", "degf": "°F", "k": "K", "v": "V", "mv": "mV", "a": "A", "ma": "mA", "w": "W",
     "pct": "%", "percent": "%", "rpm": "rpm", "mm": "mm", "bar": "bar",

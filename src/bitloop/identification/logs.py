@@ -1,19 +1,16 @@
 """From a file to measured data: a time log, or a frequency response."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from bitloop.identification import roles, timebase
 from bitloop.identification.arrays import Floats
+from bitloop.identification.bode import FrequencyLog, frequency_log, refuse_unnamed_sweep
 from bitloop.identification.headings import Heading
-from bitloop.identification.table import LogColumn, LogTable, count, read_table
+from bitloop.identification.table import LogTable, read_table, refuse_too_few
 from bitloop.spec.csvfile import located
-from bitloop.spec.problem import Problem
-
-_FEWEST_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -44,26 +41,13 @@ class TimeLog:
     warnings: list[str]
 
 
-@dataclass(frozen=True)
-class FrequencyLog:
-    """Rows in the order of frequency."""
-
-    frequency: Floats
-    """rad/s."""
-    gain_db: Floats
-    phase: Floats
-    """Radians, which may wrap."""
-    columns: dict[str, str]
-    warnings: list[str]
-
-
 def read_log(path: Path, choices: Choices) -> TimeLog | FrequencyLog:
     """Read a log. Raises SpecError, which names the file, the line and the fix."""
     with located(path):
         table = read_table(path)
-        _refuse_too_few(len(table.lines))
-        if choices == Choices() and (columns := _frequency_columns(table)):
-            return _frequency_log(table, *columns)
+        refuse_too_few(len(table.lines))
+        if replace(choices, response=None) == Choices() and (log := frequency_log(table, choices.response)):
+            return log
         return _time_log(table, choices)
 
 
@@ -85,6 +69,8 @@ def _time_log(table: LogTable, choices: Choices) -> TimeLog:
         if time is None:
             fault = "no column holds the time. If the rows are evenly spaced, give --sample-time"
             raise roles.in_doubt(table, fault, "--time")
+        if not choices.time and time in values:
+            refuse_unnamed_sweep(time, values[time])
         times = timebase.seconds(table, time, values.pop(time, None), choices.time_unit)
         table.report_missing(time, np.isnan(times), "Such rows are left out.")
     input, response = roles.signal_columns(table, values, input, response)
@@ -98,7 +84,7 @@ def _time_log(table: LogTable, choices: Choices) -> TimeLog:
     times, inputs, responses = times[rows], _held(values[input][rows]), values[response][rows]
     lines = np.asarray(table.lines, dtype=float)[rows]
     timebase.refuse_disorder(times, lines)
-    _refuse_too_few(len(np.unique(times[~np.isnan(responses)])))
+    refuse_too_few(len(np.unique(times[~np.isnan(responses)])))
     if (spread := timebase.spread_out(times)) is not None:
         times = spread
         table.warnings.append(
@@ -113,74 +99,3 @@ def _time_log(table: LogTable, choices: Choices) -> TimeLog:
 def _held(values: Floats) -> Floats:
     """Each NaN replaced by the last value before it."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
-
-
-def _refuse_too_few(rows: int) -> None:
-    if rows < _FEWEST_ROWS:
-        raise Problem(f"is too short: it has {count(rows, 'usable row')}. Log 100 or more.")
-
-
-def _frequency_columns(table: LogTable) -> list[LogColumn] | None:
-    """The columns of frequency, gain and phase, if the file has them."""
-    phases = [c for c in table.columns if c.heading.suggests("phase") or c.heading.unit in ("deg", "°")]
-    gains = [c for c in table.columns if c.heading.suggests("gain") or c.heading.unit.lower() == "db"]
-    gains = [column for column in gains if column not in phases]
-    gains = [column for column in gains if column.heading.suggests("gain") and _in_decibels(column)] or gains
-    gains = [column for column in gains if "gain" in column.heading.words] or gains
-    others = [column for column in table.columns if column not in (*phases, *gains)]
-    frequencies = [c for c in others if c.heading.suggests("frequency") or c.heading.radians_per_second]
-    if not (frequencies and gains and phases):
-        timed = any(c.is_clock or c.heading.suggests("time") or c.heading.seconds for c in table.columns)
-        if frequencies and (gains or phases) and not timed:
-            raise Problem(
-                f"looks like a frequency response, but has no column of numbers headed "
-                f"{'phase' if gains else 'gain'}. Head the columns: frequency (Hz), gain (dB), phase (deg)."
-            )
-        return None
-    if len(gains) > 1 or len(phases) > 1:
-        raise Problem("has more than one column of gain or of phase. Keep those of one measurement.")
-    return [frequencies[0], gains[0], phases[0]]
-
-
-def _in_decibels(column: LogColumn) -> bool:
-    return "db" in (column.heading.unit.lower(), *column.heading.words)
-
-
-def _frequency_log(table: LogTable, *columns: LogColumn) -> FrequencyLog:
-    found = table.numbers(list(columns))
-    for column, values in zip(columns, found, strict=True):
-        table.report_missing(column, np.isnan(values), "Such rows are left out.")
-    rows = np.flatnonzero(~np.isnan(found).any(axis=0) & (found[0] > 0))
-    frequency, gain, phase = (values[rows[np.argsort(found[0][rows], kind="stable")]] for values in found)
-    _refuse_too_few(len(np.unique(frequency)))
-
-    def assume(column: LogColumn, unit: str, other: str) -> None:
-        table.warnings.append(
-            f"{column} states no unit, and is read in {unit}. If that is wrong, add ({other}) to its heading."
-        )
-
-    scale = float(columns[0].heading.radians_per_second or 0)
-    if not scale and columns[0].heading.unit:
-        raise Problem(f"the unit of {columns[0]} is not known. Use Hz, kHz, MHz or rad/s.")
-    if not scale:
-        angular = not {"w", "ω", "omega"}.isdisjoint(columns[0].heading.words)
-        scale = 1.0 if angular else 2 * math.pi
-        assume(columns[0], *(("rad/s", "Hz") if angular else ("Hz", "rad/s")))
-    if not _in_decibels(columns[1]) and gain.min() > 0:
-        if not columns[1].heading.unit and "gain" in columns[1].heading.words:
-            assume(columns[1], "dB", "ratio")
-        else:
-            gain = 20 * np.log10(gain)
-            if not columns[1].heading.unit:
-                assume(columns[1], "plain ratios", "dB")
-    if np.abs(gain).max() > 600:
-        raise Problem(f"{columns[1]} goes beyond 600 dB. If it holds ratios, add (ratio) to its heading.")
-    stated = {columns[2].heading.unit.lower(), *columns[2].heading.words}
-    radians = not stated.isdisjoint(("rad", "radian", "radians"))
-    if not radians and stated.isdisjoint(("°", "deg", "degree", "degrees")) and np.abs(phase).max() < 10:
-        radians = True
-        assume(columns[2], "radians", "deg")
-    names = dict(zip(("frequency", "gain", "phase"), (column.name for column in columns), strict=True))
-    return FrequencyLog(
-        frequency * scale, gain, phase if radians else np.radians(phase), names, table.warnings
-    )

@@ -14,6 +14,8 @@ _VALUE = re.compile(
     rf"(?=[-+.\dnNiIoO])(?<![\w.])({_STAMP}|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf|ovf)\b)",
     re.ASCII,
 )
+_BOARD_STAMPS = {r"[EWIDV] \(": "time (ms)", r"\s*\[\s*": "time"}
+"""The text before the board's own time: `I (312)` of ESP-IDF, or `[  1.25]`."""
 _LABEL = re.compile(r"[^\W\d].*[:=\s]$")
 _UNITS = ("%", "°C", "°F", "C", "F", "K", "V", "mV", "A", "mA", "W", "rpm", "RPM", "deg", "Hz")
 
@@ -78,5 +80,7 @@ def _headings(texts: list[str]) -> list[str]:
             pieces = [first, rest] if is_unit else ["", text]
         units.append(pieces[0].strip())
         labels.append(pieces[1])
-    names = [label.strip(" \t:=,;|>{\"'") for label in labels[:-1]]
+    names = [label.lstrip("])").strip(" \t:=,;|>{\"'") for label in labels[:-1]]
+    if stamp := next((name for form, name in _BOARD_STAMPS.items() if re.fullmatch(form, texts[0])), None):
+        names[0] = stamp
     return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bitloop.identification.arrays import Floats
+from bitloop.identification.bode import FrequencyLog
 from bitloop.identification.findings import Findings
-from bitloop.identification.logs import FrequencyLog, TimeLog
+from bitloop.identification.logs import TimeLog
 from bitloop.review.page.canvas import ACCENT, GREY, SECOND, styled
 from bitloop.templating import MARK
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from bitloop.build import Build
 from bitloop.errors import DesignError
+from bitloop.identification.bode import FrequencyLog
 from bitloop.identification.controller import tune
 from bitloop.identification.findings import Findings
-from bitloop.identification.logs import FrequencyLog, TimeLog
+from bitloop.identification.logs import TimeLog
 from bitloop.identification.parameters import rounded
 from bitloop.spec import Spec, naming
 from bitloop.spec.problem import printable, shown

@@ -41,7 +41,13 @@ class Structure:
 INTEGRATING = (Structure(0, 0, integrating=True), Structure(0, 1, integrating=True))
 PLAIN = (Structure(0, 1), *INTEGRATING, Structure(0, 2))
 WITH_ZERO = (Structure(1, 2),)
-HIGHER = (Structure(0, 2, integrating=True), Structure(0, 3), Structure(1, 3), Structure(2, 3))
+HIGHER = (
+    Structure(2, 2),
+    Structure(0, 2, integrating=True),
+    Structure(0, 3),
+    Structure(1, 3),
+    Structure(2, 3),
+)
 """Tried only where the other forms leave more than noise."""
 
 

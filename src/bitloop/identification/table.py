@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bitloop.identification import monitor
+from bitloop.identification import ltspice, monitor
 from bitloop.identification.arrays import Flags, Floats
 from bitloop.identification.clock import is_clock
 from bitloop.identification.headings import Heading, heading
@@ -23,6 +23,7 @@ from bitloop.spec.problem import Problem, shown
 _MISSING = re.compile(r"|[-+]?(?:nan|inf|infinity)|na|n/a|nat|null|none|ovf|-+|\?|#.*", re.IGNORECASE)
 _SWITCH = {"on": 1.0, "true": 1.0, "high": 1.0, "off": 0.0, "false": 0.0, "low": 0.0}
 _WITH_UNIT = re.compile(r"(.*[0-9]) ?(%|°?[^\W\d]{0,4}(?:/s)?)")
+_FEWEST_ROWS = 5
 _MOST_SKIPPED = 0.2
 """A file with a larger share of unreadable rows is refused."""
 
@@ -92,10 +93,17 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def refuse_too_few(rows: int) -> None:
+    if rows < _FEWEST_ROWS:
+        raise Problem(f"is too short: it has {count(rows, 'usable row')}. Log 100 or more.")
+
+
 def read_table(path: Path) -> LogTable:
     """Read a log. Rows that do not fit its columns are skipped with a warning."""
-    lines = csvfile.lines(path, limits.LOG_BYTES)
+    lines = csvfile.lines(path, limits.LOG_BYTES, captured=True)
     top, lines = _peek(lines)
+    if ltspice.is_ac_export(top):
+        top, lines = _peek(ltspice.as_columns(lines))
     stamps: dict[int, str] = {}
     if stamped := monitor.has_stamps(top):
         top, lines = _peek(monitor.without_stamps(lines, stamps))
@@ -190,7 +198,7 @@ class _Layout:
 
     def _is_broken_data(self, cells: list[str]) -> bool:
         """Whether a row above the data has one cell of text among values, and is no line of settings."""
-        texts = list(filter(_is_text, cells))
+        texts = [place for place in self._places if place < len(cells) and _is_text(cells[place])]
         fits = len(cells) == self._usual_width and cells not in (self._header, self._units)
         return fits and len(texts) == 1 and not heading(cells[0]).words[1:] and any(map(_is_value, cells))
 

@@ -92,9 +92,9 @@ def located(path: Path) -> Iterator[None]:
         raise Problem(f"{printable(str(path), 400)}{line}: {problem.text}") from None
 
 
-def lines(path: Path, most_bytes: int) -> Iterator[str]:
+def lines(path: Path, most_bytes: int, captured: bool = False) -> Iterator[str]:
     """The lines of a text file, without their line ends."""
-    blocks = filter(None, text.blocks(path, most_bytes))
+    blocks = filter(None, text.blocks(path, most_bytes, captured))
     return chain.from_iterable(block.removesuffix("\n").split("\n") for block in blocks)
 
 

@@ -24,6 +24,8 @@ _AS_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromk
 )
 _CHUNK_BYTES = 2**20
 _UNDECODED = re.compile("[\udc80-\udcff]+")
+_NOT_TEXT = re.compile("[\0\udc80-\udcff]+")
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")
 _ABSENT = "there is no such file. Check the name and the folder."
 _FENCE = re.compile("^```[a-z]* *$", re.MULTILINE)
 
@@ -33,8 +35,11 @@ def read(path: Path, most_bytes: int) -> str:
     return "".join(blocks(path, most_bytes))
 
 
-def blocks(path: Path, most_bytes: int) -> Iterator[str]:
-    """The same text in blocks of whole lines, so that a large file is never in memory at once."""
+def blocks(path: Path, most_bytes: int, captured: bool = False) -> Iterator[str]:
+    """The same text in blocks of whole lines, so that a large file is never in memory at once.
+
+    A `captured` file may come from a terminal, with colour codes and with noise from the serial line.
+    """
     rest, line = "", 1
     for decoded, last in _decoded(_chunks(path, most_bytes)):
         text = rest + decoded
@@ -42,6 +47,7 @@ def blocks(path: Path, most_bytes: int) -> Iterator[str]:
         end = len(text) if last else max(text.rfind("\n"), text.rstrip("\r").rfind("\r")) + 1
         text, rest = text[:end], text[end:]
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = _without_terminal_noise(text) if captured else text
         if not text.isascii() and (stray := _UNDECODED.search(text)):
             raise _undecodable(line + text.count("\n", 0, stray.start()))
         if "\0" in text:
@@ -49,6 +55,15 @@ def blocks(path: Path, most_bytes: int) -> Iterator[str]:
         line += text.count("\n")
         text = plain_spaces(text.rstrip("\x1a") if last else text)
         yield _FENCE.sub("", text) if "```" in text else text
+
+
+def _without_terminal_noise(text: str) -> str:
+    """Bytes that are not text are marked, so that their cell is no number. A binary file keeps them."""
+    if text.isascii() and "\0" not in text and "\x1b" not in text:
+        return text
+    marked = _NOT_TEXT.sub("\ufffd", _COLOUR_CODE.sub("", text))
+    lines = marked.split("\n")
+    return marked if 5 * sum("\ufffd" in line for line in lines) < len(lines) else text
 
 
 def plain_spaces(text: str) -> str:
