@@ -8,6 +8,7 @@ from typing import Any
 from bitloop.lti import TransferFunction, z_to_s
 from bitloop.realize.describe import difference_equation
 from bitloop.realize.state_feedback.describe import law_in_words
+from bitloop.spec.loop_spec import LoopSpec
 from bitloop.synthesis import Design, PidLaw
 from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 
@@ -17,11 +18,24 @@ _MOST_ROOTS = 12
 _MOST_CROSSINGS = 4
 _NEED_A_PLANT = ("plant", "closed loop", "step", "tracking", "margins", "advice")
 
+_Section = tuple[str, Iterator[str]]
+"""A label and its paragraphs."""
+
 
 def design_text(design: Design, formats: dict[str, dict[str, Any]]) -> list[str]:
     """`formats` has each format's `summary`, or only its refusal."""
+    if not design.loops:
+        return _laid_out([(design.spec.name, _timing(design)), *_sections(design, formats)])
+    lines = _laid_out([(design.spec.name, _cascade(design))])
+    for index, loop in reversed(list(enumerate(design.loops))):
+        own = {format: entry["loops"][index] for format, entry in formats.items() if "loops" in entry}
+        lines += ["", *_laid_out([(f"loop {loop.name}", _timing(loop.design)), *_sections(loop.design, own)])]
+    whole = _laid_out([(format, _cascade_format(entry, design)) for format, entry in formats.items()])
+    return [*lines, "", *_laid_out([("all loops", iter(["with the coefficients as rounded"]))]), *whole]
+
+
+def _sections(design: Design, formats: dict[str, dict[str, Any]]) -> list[_Section]:
     sections = [
-        (design.spec.name, _timing(design)),
         ("plant", _plant(design)),
         ("controller", _controller(design)),
         ("closed loop", _loop(design)),
@@ -34,7 +48,11 @@ def design_text(design: Design, formats: dict[str, dict[str, Any]]) -> list[str]
     ]
     if not design.has_plant:
         sections = [section for section in sections if section[0] not in _NEED_A_PLANT]
-        sections.insert(1, ("plant", iter(["none, so stability, margins and the step response are unknown"])))
+        sections.insert(0, ("plant", iter(["none, so stability, margins and the step response are unknown"])))
+    return sections
+
+
+def _laid_out(sections: Iterable[_Section]) -> list[str]:
     lines = []
     for label, paragraphs in sections:
         wrapped = [
@@ -66,11 +84,38 @@ def _timing(design: Design) -> Iterator[str]:
         yield f"computation delay {spec.compute_delay:g} sample"
 
 
+def _cascade(design: Design) -> Iterator[str]:
+    stable = "stable" if design.analysis.stable else "UNSTABLE"
+    yield f"a cascade of {len(design.loops)} loops, with a step every {design.spec.sample_time:g} s"
+    yield f"the whole multirate system is {stable}"
+    for loop in design.loops:
+        analysis = loop.design.analysis
+        figures = [
+            ("bandwidth", analysis.bandwidth, " rad/s"),
+            ("phase margin", analysis.margins.phase, " degrees"),
+            ("gain margin", analysis.margins.gain_db, " dB"),
+        ]
+        shown = [f"{name} {x:.4g}{unit}" for name, x, unit in figures if x is not None and analysis.stable]
+        shown.insert(0, f"{1 / loop.design.spec.sample_time:g} Hz")
+        yield f"{loop.name}: {', '.join(map(_whole, shown))}{'' if analysis.stable else ', UNSTABLE'}"
+
+
+def _cascade_format(entry: dict[str, Any], design: Design) -> Iterator[str]:
+    if entry["refusal"]:
+        yield f"REFUSED: {entry['refusal']}"
+        return
+    yield from (f"not {reason}" for reason in entry["passed_over"])
+    yield _as_rounded(entry, design)
+
+
 def _plant(design: Design) -> Iterator[str]:
     model = design.spec.plant_model()
     samples = model.delay / design.spec.sample_time + design.spec.compute_delay
     delay = f", with a delay of {samples:.6g} sample{'s' * (samples > 1)} in all" if samples else ""
-    yield ("behind a zero-order hold" if model.sample_time is None else "as given in z") + delay
+    if isinstance(design.spec, LoopSpec) and design.spec.drives:
+        yield "with the loops inside it closed, at this loop's rate"
+    else:
+        yield ("behind a zero-order hold" if model.sample_time is None else "as given in z") + delay
     yield from _model(design.plant)
     if held := design.held_states:
         for name, rows in (("G", held.A), ("H", held.B)):
@@ -223,6 +268,10 @@ def _format(entry: dict[str, Any], design: Design) -> Iterator[str]:
         return
     yield f"{entry['arithmetic']}. {' '.join(entry['structure'])}"
     yield from (f"not {reason}" for reason in entry["passed_over"])
+    yield f"as rounded: {_as_rounded(entry, design)}"
+
+
+def _as_rounded(entry: dict[str, Any], design: Design) -> str:
     phase, gain = entry["margins"]["phase"], entry["margins"]["gain"]
     facts = ["stable" if entry["stable"] else "UNSTABLE"] if design.has_plant else []
     facts.append(f"response within {entry['response_error']:.2g}")
@@ -230,4 +279,4 @@ def _format(entry: dict[str, Any], design: Design) -> Iterator[str]:
     facts += [f"gain margin {gain:.5g}"] if gain is not None else []
     if cycle := entry["limit_cycle"]:
         facts.append(f"limit cycle of {cycle['plant_output']:.2g} {design.spec.measurement.unit}".rstrip())
-    yield f"as rounded: {', '.join(facts)}"
+    return ", ".join(facts)

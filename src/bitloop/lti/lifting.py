@@ -42,9 +42,11 @@ def lifted_numerator(num: Polynomial, den: Polynomial, slow_den: Polynomial, eve
         for _ in range(exact_zeros := min(zeros, poles + 1)):
             terms = list(accumulate(terms))[:-1]
         found = _rounded(terms, max(map(abs, terms)))
-    if zeros <= poles and sum(found):
+    if zeros <= poles and (gain := polynomial.evaluate(found, 1)):
         wanted = polynomial.evaluate(top, 1) / polynomial.evaluate(bottom, 1) * every ** (poles - zeros)
-        found = polynomial.scale(found, wanted * sum(polynomial.deflate(slow_den, 1)[0]) / sum(found))
+        found = polynomial.scale(
+            found, wanted * polynomial.evaluate(polynomial.deflate(slow_den, 1)[0], 1) / gain
+        )
     return polynomial.multiply(found, polynomial.power((1, -1), exact_zeros))
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bitloop.program.converter import Converter
 from bitloop.program.interface import CType, Field, Interface, layout
-from bitloop.simulate.gains import disturbance_gain
+from bitloop.simulate.cascade_gains import actuator_gain, inner_uncertainty
 from bitloop.simulate.ideal import ideal_stepper
 from bitloop.simulate.loop import Loop, Samples, uncoded
 from bitloop.simulate.stimulus import Chunk, Floats, Stimulus
@@ -115,7 +115,8 @@ class IdealComparison:
         level = max(abs(self._least), abs(self._most))
         resolution = 2 * abs(sensor.converter.step) + float(level) * 2**-20 * (sensor.ctype is not CType.F64)
         if design.analysis.stable:
-            resolution += 2 * abs(self._interface.output.converter.step) * disturbance_gain(design.analysis)
+            resolution += 2 * abs(self._interface.output.converter.step) * actuator_gain(design.analysis)
+            resolution += 2 * inner_uncertainty(design.analysis, self._interface, [0.0] * len(design.loops))
         return min(allowed, max(SHARE_OF_MOVE * move, resolution, float(level) * 2**-30))
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 from bitloop.lti import StepMetrics
 from bitloop.program.converter import Converter
 from bitloop.program.interface import CType, Interface, Port, Role
+from bitloop.simulate.cascade_gains import equal_loads
 from bitloop.simulate.fidelity import ideal_loop
 from bitloop.simulate.gains import frequency_response
 from bitloop.simulate.open_loop import open_loop_scenarios
@@ -18,6 +19,7 @@ from bitloop.simulate.setters import physical_setters
 from bitloop.simulate.step_scenarios import Keys, step_scenarios
 from bitloop.simulate.stimulus import Stimulus
 from bitloop.spec import Scenario, Spec
+from bitloop.spec.naming import feedforward_name
 from bitloop.synthesis import Design
 from bitloop.synthesis.windup import loop_speed
 
@@ -64,12 +66,15 @@ def trial_scenarios(design: Design) -> tuple[StandardScenario, ...]:
         return StandardScenario(name="limits", samples=3 * n, setpoint=points)
 
     def load(size: float) -> StandardScenario:
-        effort = max(_output_room(design)[::-1], key=abs) * _load_scale(design, [0.5 / n, loop_speed(design)])
-        push = [(n * period, -0.1 * size * effort)]
+        pushes = {
+            name: [(n * period, -0.1 * size * (max(_output_room(loop)[::-1], key=abs) * scale))]
+            for name, loop, scale in _loads(design, [0.5 / n, loop_speed(design)])
+        }
+        push = pushes.get("", pushes)
         return StandardScenario(name="load", samples=2 * n, setpoint=toward(0.4 * size), disturbance=push)
 
     def noise(size: float) -> StandardScenario:
-        sigma = size * (high - low) / 4096
+        sigma = _noise(design, size)
         return StandardScenario(name="noise", samples=n, setpoint=toward(0.4 * size), noise=sigma)
 
     return _sized(design, (step, limits, load, noise), step_figures)
@@ -151,16 +156,7 @@ class _Moves:
     """Setpoints between the operating point and the farthest level at which the output can hold the plant."""
 
     def __init__(self, design: Design) -> None:
-        spec = design.spec
-        output, measurement = spec.operating_point()
-        reach = low, high = working_range(design)
-        num, den = sum(design.plant.exact_num), sum(design.plant.exact_den)
-        if num and den:
-            least, most = sorted(
-                measurement + (Fraction(end) - output) * num / den for end in spec.output.range
-            )
-            if least < high and most > low:
-                reach = float(max(least, Fraction(low))), float(min(most, Fraction(high)))
+        measurement, reach = design.spec.operating_point()[1], _reach(design)
         self.rest = min(max(float(measurement), reach[0]), reach[1])
         self.far = max(reach[::-1], key=lambda end: abs(end - self.rest))
 
@@ -168,16 +164,38 @@ class _Moves:
         return self.rest + share * ((self.far if end is None else end) - self.rest)
 
 
+def _reach(design: Design, followed: tuple[float, float] = (-math.inf, math.inf)) -> tuple[float, float]:
+    """The measurements at which the plant can be held. `followed` is the same for the loop inside."""
+    if design.loops:
+        for loop in reversed(design.loops):
+            followed = _reach(loop.design, followed)
+        return followed
+    spec, (low, high) = design.spec, working_range(design)
+    output, measurement = spec.operating_point()
+    num, den = sum(design.plant.exact_num), sum(design.plant.exact_den)
+    if num and den:
+        ends = (min(max(end, followed[0]), followed[1]) for end in spec.output.range)
+        least, most = sorted(measurement + (Fraction(end) - output) * num / den for end in ends)
+        if least < high and most > low:
+            return float(max(least, Fraction(low))), float(min(most, Fraction(high)))
+    return low, high
+
+
 def _sine_scenarios(design: Design) -> tuple[StandardScenario, ...]:
     """None if the operating point leaves no room to swing both ways."""
     spec, plant, w = design.spec, design.sampled_plant, design.resonances[0]
     period, rest, (low, high) = spec.sample_time, plant.output_offsets[0], working_range(design)
-    room, effort = min(rest - low, high - rest), min(-_output_room(design)[0], _output_room(design)[1])
-    if min(room, effort) <= 0:
+    loops = [loop.design for loop in design.loops] or [design]
+    room, reach = min(rest - low, high - rest), math.inf
+    for loop in reversed(loops):
+        gain = abs(frequency_response(loop.plant, np.array([w * loop.spec.sample_time]))[0])
+        reach = min(reach, _swing_room(loop)) * float(gain)
+    if min(room, reach) <= 0:
         return ()
-    reach = effort * float(abs(frequency_response(design.plant, np.array([w * period]))[0]))
     amplitude, large = (float(f"{a:.4g}") for a in (0.4 * min(room, reach), min(0.9 * room, 1.5 * reach)))
-    n = max(_transient(design, design.response()), min(math.ceil(8 * math.pi / (w * period)), _LONGEST))
+    n = max(
+        _transient(design, design.response()), min(math.ceil(8 * math.pi / (w * period)), _longest(design))
+    )
     switch = f"max(0, min(1, t/{period!r} - {n}))"  # 0 for the first n samples, and then 1
 
     def wave(size: float, envelope: str = repr(amplitude)) -> str:
@@ -192,13 +210,16 @@ def _sine_scenarios(design: Design) -> tuple[StandardScenario, ...]:
 
     def load(size: float) -> StandardScenario:
         angles = [frequency * period for frequency in design.resonances]
-        each = 0.1 * size * effort * _load_scale(design, angles) / len(angles)
         tones = " + ".join(f"sin({frequency!r}*t)" for frequency in design.resonances)
-        push = f"{each!r}*{switch}*({tones})"
+        pushes = {
+            name: f"{0.1 * size * _swing_room(loop) * scale / len(angles)!r}*{switch}*({tones})"
+            for name, loop, scale in _loads(design, angles)
+        }
+        push = pushes.get("", pushes)
         return StandardScenario(name="load", samples=2 * n, setpoint=wave(size), disturbance=push)
 
     def noise(size: float) -> StandardScenario:
-        return sine(size).replace(name="noise", noise=size * (high - low) / 4096)
+        return sine(size).replace(name="noise", noise=_noise(design, size))
 
     def warm_start(size: float) -> StandardScenario:
         return sine(size).replace(name="warm start", initial=rest + size * amplitude)
@@ -210,6 +231,32 @@ def _sine_scenarios(design: Design) -> tuple[StandardScenario, ...]:
 def _output_room(design: Design) -> list[float]:
     """The output's limits, as seen from the operating point."""
     return [end - design.sampled_plant.input_offset for end in design.spec.output.range]
+
+
+def _swing_room(design: Design) -> float:
+    """How far the output can go both ways from the operating point."""
+    low, high = _output_room(design)
+    return min(-low, high)
+
+
+def _noise(design: Design, size: float) -> float | dict[str, float]:
+    """A count of a 12-bit converter, at each sensor of a cascade."""
+    if design.loops:
+        return {loop.name: _count(loop.design, size) for loop in design.loops}
+    return _count(design, size)
+
+
+def _count(design: Design, size: float) -> float:
+    low, high = working_range(design)
+    return size * (high - low) / 4096
+
+
+def _loads(design: Design, angles: Sequence[float | Fraction]) -> list[tuple[str, Design, float]]:
+    """The name, design and `_load_scale` of each loop with a disturbance. A single loop has no name."""
+    if not design.loops:
+        return [("", design, _load_scale(design, angles))]
+    loops = {loop.name: loop.design for loop in design.loops}
+    return [(name, loops[name], scale) for name, scale in equal_loads(design, [*map(float, angles)])]
 
 
 def _load_scale(design: Design, angles: Sequence[float | Fraction]) -> float:
@@ -228,17 +275,40 @@ def _transient(design: Design, figures: StepMetrics | None) -> int:
     if figures is None:
         return 2 * _SHORTEST
     settling = 2 * (figures.settling_time or 0) / design.spec.sample_time
-    samples = max(settling, 30 / float(loop_speed(design) or 1)) + 4 * design.sampled_plant.delay
+    # In a cascade the many steps of the inner loops make a run dear, and `ramp_time` knows more.
+    radians = 10 if design.loops else 30
+    samples = max(settling, radians / float(loop_speed(design) or 1)) + 4 * design.sampled_plant.delay
     samples += ramp_time(design, 1.0) / design.spec.sample_time
-    return min(_SHORTEST * math.ceil(samples / _SHORTEST), _LONGEST)
+    return min(_SHORTEST * math.ceil(samples / _SHORTEST), _longest(design))
+
+
+def _longest(design: Design) -> int:
+    """A cascade gets more steps, since several make one sample of its outermost loop."""
+    return _LONGEST * min(design.loops[0].every, 8) if design.loops else _LONGEST
 
 
 def ramp_time(design: Design, share: float) -> float:
-    """The seconds that the rate limits add to a move across this share of the ranges."""
+    """The seconds that the rate limits add to a move across this share of the ranges.
+
+    In a cascade, the limit of each inner loop's setpoint is a rate limit of the measurement outside it.
+    """
+    if design.loops:
+        return sum(ramp_time(loop.design, share) for loop in design.loops) + share * _travel_time(design)
     spec, (low, high) = design.spec, working_range(design)
     setpoint = (high - low) / (spec.setpoint.rate_limit or math.inf)
     output = (spec.output.range[1] - spec.output.range[0]) / (spec.output.rate_limit or math.inf)
     return share * (setpoint + 2 * output)
+
+
+def _travel_time(design: Design) -> float:
+    """For each loop of a cascade to cross its range at full output, if its plant is like an integrator."""
+    total, (low, high) = 0.0, _reach(design)
+    for loop in (one.design for one in design.loops):
+        if (crossover := loop.analysis.margins.phase_frequency) and (effort := _swing_room(loop)) > 0:
+            gain = abs(frequency_response(loop.plant, np.array([crossover * loop.spec.sample_time]))[0])
+            total += (high - low) / (effort * float(gain) * crossover)
+        low, high = loop.spec.output.range
+    return total
 
 
 def _sized(
@@ -246,12 +316,12 @@ def _sized(
 ) -> tuple[StandardScenario, ...]:
     """Each at the size that the loop survives. The first says so if all are too short."""
     first, *others = (_recoverable(design, make) for make in makers)
-    given, needed = _LONGEST * design.spec.sample_time, (figures and figures.settling_time) or 0
+    given, needed = _longest(design) * design.spec.sample_time, (figures and figures.settling_time) or 0
     needed += ramp_time(design, 0.4)
     if needed > given:
         cut = (
-            f"this and the other standard scenarios give each transient only {_LONGEST:,} samples, or "
-            f"{given:.3g} s, and the loop needs {needed:.3g} s to settle. The rest was not tried: add a "
+            f"this and the other standard scenarios give each transient only {_longest(design):,} samples, "
+            f"or {given:.3g} s, and the loop needs {needed:.3g} s to settle. The rest was not tried: add a "
             "[[scenario]] that is long enough"
         )
         first = first.replace(not_tried=". Also, ".join(filter(None, (first.not_tried, cut))))
@@ -305,6 +375,7 @@ def spec_interface(spec: Spec) -> Interface:
 
     inputs = [port("setpoint", Role.SETPOINT, spec.measurement.range, spec.measurement.turn)]
     inputs += [port(one.name, Role.MEASUREMENT, one.range, one.turn) for one in spec.measurements]
-    if spec.feedforward.range:
-        inputs.append(port("feedforward", Role.FEEDFORWARD, spec.feedforward.range))
+    for name, loop in spec.parts.items():
+        if loop.feedforward.range:
+            inputs.append(port(feedforward_name(name), Role.FEEDFORWARD, loop.feedforward.range))
     return replace(ideal_interface(spec.measurement.range, spec.output.range), inputs=tuple(inputs))

@@ -4,10 +4,11 @@ Filters, rate limits, the deadband and the integral limit act in every scenario,
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from bitloop.simulate.setters import physical_setters
-from bitloop.spec import Spec
+from bitloop.spec import Scenario, Spec
 from bitloop.synthesis import Design
 
 Keys = Callable[[float], dict[str, Any]]
@@ -19,7 +20,30 @@ def step_scenarios(design: Design, samples: int, level: float) -> Iterator[tuple
 
     Each makes its changes in the first two transients, and leaves the third for the loop to settle.
     """
-    spec, span = design.spec, samples * design.spec.sample_time
+    span = samples * design.spec.sample_time
+    if not design.loops:
+        yield from _of_one_loop(design, span, level)
+    for loop in design.loops:
+        outermost, innermost = loop is design.loops[0], loop is design.loops[-1]
+        own_level = level if outermost else loop.design.sampled_plant.output_offsets[0]
+        for name, keys in _of_one_loop(loop.design, span, own_level):
+            # Only the actuator has `saturated`, and a scenario can break only the first sensor.
+            if {"external saturation": innermost, "bad readings": outermost}.get(name, True):
+                yield f"{name} of {loop.name}", partial(_for_loop, loop.name, keys)
+
+
+def _for_loop(loop: str, keys: Keys, size: float) -> dict[str, Any]:
+    """The same keys, addressed to one loop of a cascade."""
+    ((key, value),) = keys(size).items()
+    if key == "feedforward":
+        value = {loop: value}
+    elif key != "sensor_fault":
+        value = [event.replace(loop=loop) for event in getattr(Scenario(samples=1, **{key: value}), key)]
+    return {key: value}
+
+
+def _of_one_loop(design: Design, span: float, level: float) -> Iterator[tuple[str, Keys]]:
+    spec = design.spec
     if spec.feedforward.range:
         yield "feedforward", lambda size: _feedforward(design, span, size)
     if spec.output.adjustable:

@@ -67,6 +67,11 @@ def feedforward_name(loop: str) -> str:
     return f"{loop}_feedforward" if loop else "feedforward"
 
 
+def setpoint_name(loop: str) -> str:
+    """The member of the state that holds an inner loop's setpoint."""
+    return f"{loop}_setpoint"
+
+
 def setter_name(function: str, loop: str, innermost: bool) -> str:
     """A loop's `tune`, `limit` or `saturated`. Those about the actuator keep their plain names."""
     return function if not loop or (innermost and function != "tune") else f"{function}_{loop}"

@@ -40,10 +40,13 @@ class Ending:
     """With `measurement.wrap`, the whole turns that the plant gained on the setpoint in the last third."""
     saturated: bool
     """Whether the last call of `saturated` named a direction."""
+    inner_limit: str | None = None
+    """In a cascade, the limit of an inner loop's setpoint that holds at the end, in words."""
 
     def restless(self) -> str | None:
         """The first of the ways in which a run can end away from its setpoint."""
-        return self.slipping() or self.held() or self.swinging() or self.stuck() or self.stalled()
+        tests = self.slipping, self.held, self.swinging, self.stuck, self.stuck_inside, self.stalled
+        return next(filter(None, (test() for test in tests)), None)
 
     def out_of_reach(self) -> str | None:
         """Whether the plant rests outside the measurement's range under every output."""
@@ -164,6 +167,27 @@ class Ending:
             text += f". Within {limits}{load}, the plant's output can reach {self._span(least, most)}"
         return text
 
+    def stuck_inside(self) -> str | None:
+        """Whether an inner loop's setpoint ends at a limit, and the plant will not get to the setpoint."""
+        stretch = self.stretch or self.run
+        end = stretch.share(END)
+        if (
+            not self.inner_limit
+            or min(abs(end.lowest_error).min(), abs(end.highest_error).min()) <= self.allowed
+        ):
+            return None
+        first, second, third = (
+            abs(stretch.share(END + k / 30, END + (k + 1) / 30).mean_error) for k in range(3)
+        )
+        if third < second:  # it closes in: go on with the same ratio from one gain to the next
+            ratio = (second - third) / (first - second) if first > second else math.inf
+            if ratio >= 1 or third - (second - third) * ratio / (1 - ratio) <= self.allowed:
+                return None
+        return (
+            f"it ends with {self.inner_limit}: the plant's output is "
+            f"{self._measured(float(end.lowest[-1]))} and the setpoint {self._measured(self.setpoint)}"
+        )
+
     def swinging(self) -> str | None:
         """Whether the plant oscillates under constant inputs, and the oscillation does not die down."""
         if self.stretch is None or not self.quiet:
@@ -180,7 +204,8 @@ class Ending:
             return None
         # A loop that converges loses at least half of its swing, or rings down at half its linear rate.
         ringing = max((abs(p) for p in self.analysis.poles if p.imag or p.real < 0), default=0.0)
-        if last.swing <= middle.swing * max(0.5, min(ringing, 1.0) ** (last.samples / 2) - 1e-6):
+        samples = last.samples * float(self.spec.period / self.analysis.sample_time)
+        if last.swing <= middle.swing * max(0.5, min(ringing, 1.0) ** (samples / 2) - 1e-6):
             return None
         span = self._span(float(last.lowest.min()), float(last.highest.max()))
         return f"it is still swinging at the end, from {span}{self.coarse_output(last.swing)}"

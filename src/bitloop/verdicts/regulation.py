@@ -10,15 +10,17 @@ import numpy as np
 from bitloop.lti import LoopAnalysis
 from bitloop.lti.step import SETTLING_BAND
 from bitloop.program.interface import CType, Interface
-from bitloop.simulate.gains import disturbance_gain, noise_gain
+from bitloop.simulate.cascade_gains import actuator_gain, inner_uncertainty
+from bitloop.simulate.gains import noise_gain
 from bitloop.simulate.loop import Samples
 from bitloop.simulate.scenarios import StandardScenario
 from bitloop.simulate.stimulus import Chunk, Floats, Stimulus, first_sample
-from bitloop.spec import Scenario
+from bitloop.spec import Require, Scenario, ScenarioRequire
 from bitloop.verdicts.circle import Turns
 from bitloop.verdicts.ending import Ending
 from bitloop.verdicts.envelope import Envelope, Signals
 from bitloop.verdicts.figures import RESPONSE_LABELS, response_figure, with_unit
+from bitloop.verdicts.inner_limits import InnerLimits
 from bitloop.verdicts.results import ScenarioResponse
 from bitloop.verdicts.steps import Expected, Steps
 
@@ -70,6 +72,7 @@ class Judge:
         self._turns = Turns(self._sensor.period, stimulus.length * 2 // 3, stimulus.initial)
         self._feedforward, self._fed_at = np.zeros((0, 1)), 0
         """The inputs of `step` after the setpoint, and the last sample at which one changed."""
+        self._inner = InnerLimits(stimulus, interface)
         self._first_invalid: int | None = None
         """The first sample at which the plant's output was outside `measurement.valid`."""
 
@@ -78,6 +81,7 @@ class Judge:
         with np.errstate(all="ignore"):
             self._follow_settings(chunk)
             self._watch_validity(chunk, samples.plant_output)
+            self._inner.add(chunk, samples)
             nearest = chunk
             if self._sensor.period:
                 self._turns, chunk, nearest = self._turns.add(chunk, samples.plant_output)
@@ -112,6 +116,7 @@ class Judge:
         """A judge of its own for a second run that has been the same so far."""
         other = copy(self)
         other._steps, other._run = deepcopy(self._steps), deepcopy(self._run)
+        other._inner = replace(self._inner, sums=dict(self._inner.sums))
         return other
 
     def verdict(self) -> Regulation:
@@ -125,7 +130,8 @@ class Judge:
         failures = [fatal] if fatal else list(self._missed_limits(response, ending))
         warnings = {} if fatal else dict(self._warnings(response))
         if restless:
-            tables = (self._spec.require, self._scenario.require)
+            tables: list[Require | ScenarioRequire] = [self._spec.require, self._scenario.require]
+            tables += [loop.require for loop in self._spec.loops[:1]]
             asked = any(one.settling_time or one.steady_state_error is not None for one in tables)
             restless += "" if isinstance(self._scenario, StandardScenario) else _ON_PURPOSE
             if asked:
@@ -166,6 +172,7 @@ class Judge:
             setpoint=self._last_inputs[0],
             disturbances=self._last_inputs[1],
             allowed=max(SETTLING_BAND * move, self._expected.resolution, 1e-300) + self._expected.deadband,
+            inner_limit=self._inner.reached(),
             slipped=round(self._turns.slipped),
             saturated=bool(direction and direction[0]),
         )
@@ -269,9 +276,8 @@ def _expected(stimulus: Stimulus, interface: Interface, analysis: LoopAnalysis) 
         resolution += 2**-22 * abs(stimulus.initial)
     if analysis.stable and actuator.step:
         # A limit cycle of one count is normal, but not if the output has only a few counts.
-        resolution += min(abs(actuator.step), (actuator.high - actuator.low) / 100) * disturbance_gain(
-            analysis
-        )
+        resolution += min(abs(actuator.step), (actuator.high - actuator.low) / 100) * actuator_gain(analysis)
+    resolution += inner_uncertainty(analysis, interface, stimulus.noise)
     if analysis.stable and stimulus.noise[0]:
         resolution += 5 * stimulus.noise[0] * noise_gain(analysis)
     return Expected(

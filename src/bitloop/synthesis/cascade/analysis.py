@@ -33,7 +33,7 @@ class CascadeAnalysis(LoopAnalysis):
     def of(loops: Sequence[AnalysedLoop]) -> "CascadeAnalysis":
         first = loops[0].analysis
         found = CascadeAnalysis(
-            first.plant, first.controller, first.setpoint_path, first.sample_time, tuple(loops)
+            first.plant, first.controller, first.setpoint_path, first.sample_time, loops=tuple(loops)
         )
         vars(found).update(vars(first))  # what has been worked out already
         return found
