@@ -135,3 +135,17 @@ def test_refusals(keys, message):
 def test_warnings(keys, words):
     (warning,) = design(changed(**keys)).warnings
     assert words in warning
+
+
+def test_a_loop_that_is_unstable_between_two_stable_gains_is_found():
+    """By Routh's test this loop is stable for a gain near 0, and again above 4.7."""
+    controller = {"type": "pid", "kp": 100, "tunable": {"kp": (0, 200), "bumpless": False}}
+    (warning,) = design(spec_of("(s+10)^2/(s+0.1)^3", 0.0001, controller)).warnings
+    assert "allows kp = 2.35" in warning
+
+
+def test_the_tunable_ranges_are_checked_with_the_filter():
+    tunable = PI | {"tunable": {"kp": (0.3, 10), "ki": (0, 12)}}
+    assert not design(changed(tunable)).warnings
+    (warning,) = design(changed(tunable, measurement={"filter": "1/(0.01s + 1)^2"})).warnings
+    assert "allows kp = 10" in warning

@@ -333,25 +333,32 @@ def _recoverable(design: Design, make: _Maker) -> StandardScenario:
 
     An unstable plant is lost for good once an excursion exceeds what the actuator can undo, and after that
     no two formats agree. A loop counts as lost if it ends far outside the sensor's range, or on a circle
-    if it still turns.
+    if it still turns. It is also lost once its readings are not valid, because its output is then held.
     """
     spec, plant = design.spec, design.sampled_plant
     interface = replace(spec_interface(spec), setters=tuple(physical_setters(design)))
     rest, turn = plant.output_offsets[0], float(spec.measurement.turn or 0)
     bound = 2 * max(rest - spec.measurement.range[0], spec.measurement.range[1] - rest)
+    (least, most), fate = spec.measurement.valid or (-math.inf, math.inf), ""
     for shrink in range(6 if design.analysis.stable else 0):
         scenario = make(0.25**shrink)
         stimulus = Stimulus.of(spec, scenario, plant)
         loop = ideal_loop(design, interface, stimulus.plant_state)
         outputs = np.concatenate([loop.advance(chunk).plant_output for chunk in stimulus.chunks(interface)])
         end = outputs[-len(outputs) // 8 :]
-        if np.ptp(end) < turn if turn else np.abs(end - rest).max() <= bound:
-            if not shrink:
-                return scenario
+        low, high = spec.measurement.range
+        readings = (outputs - low) % turn + low if turn else np.clip(outputs, low, high)
+        if not (np.ptp(end) < turn if turn else np.abs(end - rest).max() <= bound):
+            fate = "runs away"
+        elif readings.min() < least or readings.max() > most:
+            fate = "leaves measurement.valid"
+        elif not shrink:
+            return scenario
+        else:
             return scenario.replace(
                 name=f"{scenario.name} at 1/{4**shrink} size",
                 not_tried=f"it was shrunk, because at 1/{4 ** (shrink - 1)} size".replace("1/1 ", "its full ")
-                + " even the ideal loop runs away. Larger moves were not tried: keep the firmware from "
+                + f" even the ideal loop {fate}. Larger moves were not tried: keep the firmware from "
                 "making them, and add a [[scenario]] with the largest that it makes",
             )
     return make(1.0)
