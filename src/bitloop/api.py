@@ -67,7 +67,7 @@ def verify(
     cflags: str | None = None,
     trace: Place | None = None,
 ) -> Verification:
-    """The three verdicts for each format, target and scenario of one spec or several.
+    """The four verdicts for each format, target and scenario of one spec or several.
 
     `targets` are "host" (the default) and the emulated ones. `output` is a folder to keep the C in, `source`
     one whose C is checked instead, and `trace` one for a CSV file of each scenario. `cc` and `cflags` are for

@@ -11,6 +11,8 @@ from support.commands import succeed
 from support.manual import blocks
 from support.tools import ROOT
 
+import bitloop
+
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("firmware_examples/**/README.md")]
 
 
@@ -55,3 +57,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}, anchor
+
+
+def test_the_page_on_scenarios_shows_what_verify_prints(tmp_path):
+    (text,), spec = blocks("docs/scenarios.md", "toml"), tmp_path / "oven.toml"
+    spec.write_text(text)
+    printed = shell("! bitloop verify oven.toml", tmp_path)
+    assert all(part in printed for part in blocks("docs/scenarios.md", "text")[0].split("\n\n"))
+    assert bitloop.verify(bitloop.load(spec).replace(controller={"type": "pid", "kp": 0.1, "ti": 60}))
