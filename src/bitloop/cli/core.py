@@ -115,7 +115,7 @@ def verify(
     trace: common.Traces = None,
     as_json: common.Json = False,
 ) -> None:
-    """Generate, compile and check the C. It must be bit-exact and faithful, meet the requirements, and regulate."""
+    """Generate, compile and check the C. It must be bit-exact and faithful, and the loop must work."""
     from bitloop.arguments import as_spec
     from bitloop.cli.verdict_text import conclude, conclude_firmware
     from bitloop.verdicts.verify import Options, verify_specs
