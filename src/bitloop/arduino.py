@@ -39,6 +39,8 @@ def library_files(build: Build, all_formats: bool, templates: Path | None = None
         "delay": round(build.spec.compute_delay * ticks),
         "inputs": [_port(port) for port in interface.inputs],
         "output": _port(interface.output),
+        "setters": interface.setters,
+        "checks_input": any(signal.valid for signal in build.spec.measurements),
     }
     manifest = {
         "name": name,

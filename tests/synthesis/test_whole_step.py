@@ -149,3 +149,11 @@ def test_the_tunable_ranges_are_checked_with_the_filter():
     assert not design(changed(tunable)).warnings
     (warning,) = design(changed(tunable, measurement={"filter": "1/(0.01s + 1)^2"})).warnings
     assert "allows kp = 10" in warning
+
+
+def test_a_full_turn_as_the_range_of_an_encoder_is_pointed_out():
+    encoder = {"wrap": True, "counts": (0, 4095)}
+    (warning,) = design(changed(measurement={"range": (0, 360), **encoder})).warnings
+    assert "set range = [0, 359.912109375]" in warning
+    mended = design(changed(measurement={"range": (0, 359.912109375), **encoder}))
+    assert mended.turn == 360 and not mended.warnings

@@ -11,6 +11,7 @@ from bitloop.realize.state_feedback.describe import law_in_words
 from bitloop.spec.loop_spec import LoopSpec
 from bitloop.synthesis import Design, PidLaw
 from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
+from bitloop.synthesis.step_words import left_out_of_linear_figures, step_in_words
 
 _LABEL = 13
 _WIDTH = 100
@@ -38,6 +39,7 @@ def _sections(design: Design, formats: dict[str, dict[str, Any]]) -> list[_Secti
     sections = [
         ("plant", _plant(design)),
         ("controller", _controller(design)),
+        ("whole step", _whole_step(design)),
         ("closed loop", _loop(design)),
         ("step", _step(design)),
         ("tracking", _tracking(design)),
@@ -136,6 +138,11 @@ def _controller(design: Design) -> Iterator[str]:
     yield from (f"{label}: {value}" for label, value in design.settings)
     yield from _model(design.controller)
     yield " ".join(map(_whole, difference_equation(design)))
+
+
+def _whole_step(design: Design) -> Iterator[str]:
+    yield from (f"{key}: {text}" for key, text in step_in_words(design))
+    yield left_out_of_linear_figures(design)
 
 
 def _model(model: TransferFunction) -> Iterator[str]:

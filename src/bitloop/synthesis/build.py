@@ -9,7 +9,7 @@ from bitloop.spec.loop_spec import LoopSpec
 from bitloop.synthesis import cautions
 from bitloop.synthesis.blame import blame
 from bitloop.synthesis.cascade.tuning import design_cascade
-from bitloop.synthesis.common_keys import about_tunable_gain, check_common_keys
+from bitloop.synthesis.common_keys import about_tunable_gain, about_wrap, check_common_keys
 from bitloop.synthesis.families import DESIGNERS
 from bitloop.synthesis.family import Keys, Request, Retry
 from bitloop.synthesis.filters import sampled_filters
@@ -61,7 +61,7 @@ def _design(spec: Spec, retry: Retry) -> Design:
         _retry=retry,
     )
     check_common_keys(found)
-    more = tuple(about_tunable_gain(found))
+    more = (*about_tunable_gain(found), *about_wrap(found))
     return replace(found, warnings=found.warnings + more) if more else found
 
 

@@ -1,5 +1,6 @@
 """The checks of the keys that all controller families share, which need the designed controller."""
 
+import math
 from collections.abc import Iterator
 
 from bitloop.errors import DesignError
@@ -47,6 +48,20 @@ def about_tunable_gain(design: Design) -> Iterator[str]:
             "bumpless tuning needs a single integrator as the only slow pole, so a new gain acts at once: "
             "set tunable.bumpless = false to say that this is meant"
         )
+
+
+def about_wrap(design: Design) -> Iterator[str]:
+    """A range of exactly one turn, with counts, stands for a circle that is one count too long."""
+    signal, turn = design.spec.measurement, design.turn
+    (low, high), counts = signal.range, signal.counts
+    if turn and counts and any(math.isclose(high - low, full, rel_tol=1e-6) for full in (360, math.tau)):
+        number = abs(counts[1] - counts[0]) + 1
+        if number < 10**5:  # with more, the difference is within the rounding of pi
+            yield (
+                f"measurement.range ends at the last count, and the next count is the first, so a turn is "
+                f"{float(turn):.7g}. For a turn of {high - low:.7g} in {number} counts, "
+                f"set range = [{low:.12g}, {high - (high - low) / number:.12g}]"
+            )
 
 
 def can_wind_up(design: Design) -> bool:

@@ -42,6 +42,9 @@ def _plot(evidence: Evidence, scenario: Scenario, worst: Result) -> Plot:
     for axes, name in ((upper, "output"), (middle, "effort")):
         draw(axes, curves[name], colour + "80", 3.5, held=name == "effort")
         draw(axes, curves[f"ideal {name}"], INK, 0.8, held=name == "effort")
+    for name, line, style in (("low", ALARM, "--"), ("high", ALARM, "--"), ("feedforward", GREY, "-")):
+        if name in curves:
+            draw(middle, curves[name], line, 0.8, style, held=True)
     for format in sorted(runs, key=lambda format: format == worst.format):
         draw(lower, runs[format]["deviation"], FORMAT_COLOURS[format], 0.9)
     low, high = spec.measurement.range
@@ -59,7 +62,8 @@ def _plot(evidence: Evidence, scenario: Scenario, worst: Result) -> Plot:
         f"{quantity(worst.deviation, spec.measurement.unit, 2)}, where "
         f"{quantity(worst.tolerance, spec.measurement.unit, 3)} is allowed."
     )
-    keys += [Key("limit", ALARM, "dashed")] * any(limited)
+    keys += [Key("limit", ALARM, "dashed")] * (any(limited) or "low" in curves)
+    keys += [Key("feedforward", GREY)] * ("feedforward" in curves)
     return finished(figure, f"Scenario “{scenario.name}”", keys, caption)
 
 

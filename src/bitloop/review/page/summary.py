@@ -9,6 +9,7 @@ from bitloop.review.page import wording
 from bitloop.review.page.wording import number, quantity
 from bitloop.spec import Compensator, Deadbeat
 from bitloop.synthesis import Design, PidLaw
+from bitloop.synthesis.step_words import left_out_of_linear_figures, step_in_words
 
 
 def loop_summary(design: Design) -> dict[str, Any]:
@@ -19,6 +20,8 @@ def loop_summary(design: Design) -> dict[str, Any]:
     return {
         "family": family,
         "settings": settings,
+        "whole_step": list(step_in_words(design)),
+        "left_out": left_out_of_linear_figures(design),
         "operating_point": _operating_point(design),
         "plant": [_model("P", m) for m in plants if m is design.plant or not m.sample_time],
         "controller": [_model("C", m) for m in (*(m for m in given if not m.sample_time), design.controller)],

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bitloop.program.interface import Role
 from bitloop.realize.realization import Realization
 from bitloop.simulate.fidelity import IdealComparison, ideal_loop
 from bitloop.simulate.loop import Loop
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.scenarios import ideal_interface
 from bitloop.simulate.stimulus import CHUNK, Chunk, Floats, Stimulus
-from bitloop.spec import Scenario
+from bitloop.spec import Scenario, Spec
 from bitloop.synthesis import Design, SampledPlant
 
 COLUMNS = 400
@@ -95,10 +96,24 @@ def _linear_loop(design: Design) -> tuple[Loop, SampledPlant]:
     plant = replace(
         design.sampled_plant, input_offset=0.0, output_offsets=(0.0,) * len(design.sampled_plant.C)
     )
-    loop = ideal_loop(replace(design, sampled_plant=plant), _UNLIMITED, recording=True)
+    loop = ideal_loop(
+        replace(design, spec=_linear_spec(design.spec), sampled_plant=plant), _UNLIMITED, recording=True
+    )
     # A derivative starts from its first input, which must not be the step.
     loop.advance(Chunk.steady(_UNLIMITED, plant, 0.0, 1))
     return loop, plant
+
+
+def _linear_spec(spec: Spec) -> Spec:
+    """Without the keys that make the step nonlinear or give it more arguments. The filters stay."""
+    removed: dict[str, dict[str, object]] = {
+        "measurement": {"valid": None, "wrap": False},
+        "setpoint": {"rate_limit": None},
+        "controller": {"deadband": 0.0, "integral_limit": None},
+        "feedforward": {"range": None},
+        "output": {"rate_limit": None},
+    }
+    return spec.model_copy(update={k: getattr(spec, k).model_copy(update=v) for k, v in removed.items()})
 
 
 def _settled(values: Floats, final: float) -> int:
@@ -135,6 +150,15 @@ def scenario_curves(realization: Realization, scenario: Scenario) -> dict[str, C
             "ideal effort": ideal.physical(interface.output),
             "deviation": deviation,
         }
+        if period := interface.setpoint.converter.period:  # drawn in the turn that the plant is in
+            columns["setpoint"] += period * np.round((actual.plant_output - columns["setpoint"]) / period)
+        if "feedforward" in scenario.model_fields_set:
+            columns["feedforward"] = actual.physical(interface.with_role(Role.FEEDFORWARD)[0])
+        if any(call.function == "limit" for call in stimulus.calls):
+            limits = stimulus.last_arguments("limit", chunk.start) or design.spec.output.range
+            columns |= {
+                side: np.full(len(chunk), end) for side, end in zip(("low", "high"), limits, strict=True)
+            }
         samples = np.arange(chunk.start, chunk.start + len(chunk), dtype=np.float64)
         for name, values in columns.items():
             curves[name].add(samples, values)
