@@ -8,8 +8,9 @@ import tempfile
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import toy
+from support import logs, toy
 from support.commands import cli, run, succeed
 from support.controllers import EXAMPLES
 from support.tools import ROOT
@@ -36,6 +37,21 @@ def scratch(tmp_path, monkeypatch):
     assert not list(scratch.glob("bitloop-*"))
 
 
+@pytest.fixture(autouse=True)
+def as_under_wine(monkeypatch):
+    """There these two end the process for a complex number. bitloop has `lti.complex_math` for that."""
+
+    def real_only(function):
+        def checked(x, *arguments, **options):
+            assert not np.iscomplexobj(x)
+            return function(x, *arguments, **options)
+
+        return checked
+
+    for name in ("exp", "log"):
+        monkeypatch.setattr(np, name, real_only(getattr(np, name)))
+
+
 def passes(*words):
     result = cli(*words, "--json")
     assert result.exit_code == 0, result.output
@@ -54,6 +70,24 @@ def test_the_commands_from_a_new_spec_to_a_baseline():
     for command, *options in (["verify"], ["record"], ["check"], ["export", "-o", "rig"]):
         passes(command, "loop.toml", "--format", "f32", *options)
     assert b"\r" not in Path("loop.baseline.json").read_bytes()
+
+
+def test_the_commands_from_a_log_to_a_review():
+    heating = logs.steps(300, 1, 0.3)
+    rise = logs.noisy(logs.respond([80], [20, 1], heating, 1, delay=2), 0.002)
+    logs.write_csv("oven log.csv", "time,input,temperature", range(300), heating, 293 + rise)
+    fitted = passes("fit", "oven log.csv", "--model", "first_order", "-o", "oven.toml", "--plot", "fit.png")
+    plant = fitted["plant"]
+    assert (plant["num"][0] / plant["den"][-1], plant["delay"]) == pytest.approx((80, 2), rel=0.05)
+    assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
+    passes("generate", "oven.toml", "--format", "q15", "--arduino", "-o", "library")
+    passes("report", "oven.toml", "--format", "q15", "--target", "host", "-o", "oven.html")
+    assert "<svg" in Path("oven.html").read_text("utf-8")
+
+
+def test_a_missing_option_is_named():
+    result = cli("generate", MOTOR)
+    assert result.exit_code == 2 and "--output" in result.stderr
 
 
 def firmware_with(addition):

@@ -173,7 +173,7 @@ def test_two_processes_agree_with_one_and_matplotlib_stays_out(write):
     path = write(INTEGRATOR)
     script = (
         "import bitloop, json, sys\n"
-        "print(json.dumps(bitloop.sweep(sys.argv[1], plants=9, jobs=2).to_dict()))\n"
+        "print(json.dumps(bitloop.sweep(sys.argv[1], plants=12, jobs=2, scenarios=True).to_dict()))\n"
         "assert not {'matplotlib', 'distributed'} & set(sys.modules)"
     )
-    assert json.loads(python(script, path)) == sweep(path, plants=9).to_dict()
+    assert json.loads(python(script, path)) == sweep(path, plants=12, scenarios=True).to_dict()

@@ -8,7 +8,9 @@ import subprocess
 import threading
 from collections import Counter
 from contextlib import contextmanager, suppress
+from functools import partial
 
+import pytest
 from support.commands import succeed
 from support.tools import ROOT, need
 
@@ -53,7 +55,7 @@ class Firmware:
 
     def __init__(self, folder, prefix, scratch, *flags):
         self._library = ctypes.CDLL(
-            build_device(folder, prefix, scratch / f"{prefix}.so", "-shared", "-fPIC", *flags)
+            str(build_device(folder, prefix, scratch / f"{prefix}.so", "-shared", "-fPIC", *flags))
         )
         self._sent = ctypes.create_string_buffer(1 << 16)
         self.reset()
@@ -124,22 +126,24 @@ class Line:
         return late + arrives[fault]
 
 
-def serve(firmware, descriptor, replies=None):
-    """Answer on a file descriptor until the other end closes, or until `replies` have been sent."""
+def serve(firmware, read, write, replies=None):
+    """Answer until the other end closes, or until `replies` have been sent."""
     with suppress(OSError):
-        while replies != 0 and (data := os.read(descriptor, 4096)):
+        while replies != 0 and (data := read(4096)):
             if sent := firmware.take(data):
-                os.write(descriptor, sent)
+                write(sent)
                 replies = replies and replies - 1
 
 
 @contextmanager
 def terminal(firmware, replies=None):
     """The name of a pseudo-terminal with the device behind it, which is unplugged after `replies`."""
+    if not hasattr(os, "openpty"):
+        pytest.skip("this system has no pseudo-terminals")
     near, far = os.openpty()
 
     def run():
-        serve(firmware, near, replies)
+        serve(firmware, partial(os.read, near), partial(os.write, near), replies)
         os.close(near)
 
     thread = threading.Thread(target=run, daemon=True)

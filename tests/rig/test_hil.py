@@ -64,7 +64,7 @@ def test_a_url_works_and_the_device_says_its_format(firmware):
 
         def run():
             with server.accept()[0] as connection:
-                serve(device, connection.fileno())
+                serve(device, connection.recv, connection.sendall)
 
         threading.Thread(target=run, daemon=True).start()
         result = hil("--port", f"socket://127.0.0.1:{server.getsockname()[1]}", "--json")

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bitloop.handwritten.response import LONGEST, Rest, Unmeasured
+from bitloop.lti import complex_math
 from bitloop.simulate.gains import Phasors, frequency_response
 from bitloop.simulate.stimulus import Floats
 
@@ -149,7 +150,7 @@ class _Analyser:
         rest = self._rest
         # A burst much shorter than its decay would drown in a limit cycle at the same frequency.
         length = max(256, rest.samples // 2, math.ceil(2 * math.pi * _PERIODS / angle))
-        turns = np.exp(-1j * angle * np.arange(length + rest.samples))
+        turns = complex_math.exp(-1j * angle * np.arange(length + rest.samples))
         run = rest.loop.hold(
             rest.setpoint, amplitude * np.pad(np.hanning(length), (0, rest.samples)) * turns.real
         )

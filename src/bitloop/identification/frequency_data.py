@@ -4,6 +4,7 @@ import numpy as np
 
 from bitloop.identification.arrays import Complexes, Floats
 from bitloop.identification.structure import Dynamics, Structure, all_poles, correlation_length
+from bitloop.lti import complex_math
 
 
 class FrequencyData:
@@ -14,7 +15,7 @@ class FrequencyData:
 
     def __init__(self, frequency: Floats, gain_db: Floats, phase: Floats) -> None:
         self.frequency, self.phase = frequency, _unwrapped(frequency, phase)
-        self.response: Complexes = 10 ** (gain_db / 20) * np.exp(1j * phase)
+        self.response: Complexes = 10 ** (gain_db / 20) * complex_math.exp(1j * phase)
         self.target: Floats = np.repeat([1.0, 0.0], len(frequency))
         self.rates = (float(frequency[0]) / 100, float(frequency[-1]) * 100)
         self._lag = max(0.0, float(self.phase[0] - self.phase[-1]))
@@ -23,7 +24,7 @@ class FrequencyData:
     def basis(self, structure: Structure, dynamics: Dynamics) -> tuple[Floats, Floats]:
         s = 1j * self.frequency[:, None]
         denominator = np.prod(s - all_poles(structure, dynamics), axis=1, keepdims=True)
-        columns = s ** np.arange(structure.zeros + 1) * np.exp(-s * dynamics.delay)
+        columns = s ** np.arange(structure.zeros + 1) * complex_math.exp(-s * dynamics.delay)
         return _stacked(columns / denominator / self.response[:, None]), np.empty((len(self.target), 0))
 
     def correlation_length(self, residual: Floats) -> float:
@@ -41,7 +42,7 @@ class FrequencyData:
         """Sanathanan and Koerner's iteration: solve num / response = den, weighted by the last den."""
         centre = np.sqrt(self.frequency[0] * self.frequency[-1])
         s = 1j * self.frequency[:, None] / centre
-        response = self.response[:, None] * np.exp(s * centre * delay) * s**structure.integrating
+        response = self.response[:, None] * complex_math.exp(s * centre * delay) * s**structure.integrating
         top, bottom = s ** np.arange(structure.zeros + 1) / response, s ** np.arange(structure.poles + 1)
         den = np.ones(structure.poles + 1)
         for _ in range(6):

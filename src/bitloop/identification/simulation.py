@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from bitloop.identification.arrays import Complexes, Floats
+from bitloop.lti import complex_math
 
 _CLOSEST_POLES = 1e-4
 """Poles that are closer than this, relatively, are moved apart: partial fractions need distinct poles."""
@@ -38,7 +39,7 @@ def responses(poles: Complexes, zeros: int, changes: Floats, levels: Floats, tim
 
 def free_responses(poles: Complexes, times: Floats) -> list[Floats]:
     """Signals whose combinations are all that the poles can give without an input."""
-    modes = [np.exp(pole * times) for pole in _distinct(poles) if pole.imag > 0]
+    modes = [complex_math.exp(pole * times) for pole in _distinct(poles) if pole.imag > 0]
     real = [np.exp(pole.real * times) for pole in _distinct(poles) if not pole.imag]
     return [*real, *(mode.real for mode in modes), *(mode.imag for mode in modes)]
 

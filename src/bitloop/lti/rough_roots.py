@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bitloop.lti import complex_math
+
 _MOST_SWEEPS = 60
 _ROWS = 32
 _FAR = 1e150
@@ -30,7 +32,7 @@ def improved(terms: Sequence[int], points: Sequence[complex]) -> list[complex]:
             here = z[moving]
             # Outside the unit circle everything is divided by z^degree, which could overflow.
             exponents = powers - np.where(abs(here) > 1, powers[0], 0)[:, None]
-            parts = coefficients * np.exp(np.log(here)[:, None] * exponents)
+            parts = coefficients * complex_math.exp(complex_math.log(here)[:, None] * exponents)
             value, slope = parts.sum(1), (parts * powers).sum(1) / here
             step = value / (slope - value * _repulsions(z, moving))
             clear = (abs(value) > 1e-11 * abs(parts).sum(1)) & np.isfinite(step)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bitloop.lti import LoopAnalysis
+from bitloop.lti import LoopAnalysis, complex_math
 from bitloop.program.interface import Interface
 from bitloop.simulate.gains import disturbance_gain, frequency_response
 from bitloop.simulate.stimulus import Floats
@@ -62,7 +62,8 @@ def equal_loads(design: Design, angles: Sequence[float]) -> Iterator[tuple[str, 
     n, update, readout = len(plant.H), np.array(plant.update_rows), np.array(plant.output_rows)
     responses = np.abs(
         [
-            readout[:, :n] @ np.linalg.solve(np.exp(1j * angle) * np.eye(n) - update[:, :n], update[:, n:])
+            readout[:, :n]
+            @ np.linalg.solve(complex_math.exp(1j * angle) * np.eye(n) - update[:, :n], update[:, n:])
             + readout[:, n:]
             for angle in angles
             if angle

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bitloop.lti import LoopAnalysis, TransferFunction
+from bitloop.lti import LoopAnalysis, TransferFunction, complex_math
 from bitloop.simulate.stimulus import Floats
 
 Phasors = NDArray[np.complex128]
@@ -16,7 +16,7 @@ def frequency_response(model: TransferFunction, angles: Floats, sample_time: flo
 
     It is worked out from the roots, since the polynomials of a fast loop cancel in floats.
     """
-    at = 1j * angles / sample_time if model.sample_time is None else np.exp(1j * angles)
+    at = 1j * angles / sample_time if model.sample_time is None else complex_math.exp(1j * angles)
     values = np.full(len(at), model.num[0] / model.den[0], np.complex128)
     for zero in model.zeros():
         values *= at - zero

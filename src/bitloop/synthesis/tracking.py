@@ -40,6 +40,8 @@ def sine_tracking(loop: LoopAnalysis, frequency: float) -> SineTracking:
     # Only resonant loops need numpy, which is slow to import.
     import numpy as np
 
+    from bitloop.lti import complex_math
+
     num, den = multiply(loop.plant.exact_num, loop.setpoint_path.exact_num), loop.characteristic
     steady, angle = _steady_state(loop, frequency), frequency * float(loop.sample_time)
     with working(_DIGITS):
@@ -55,13 +57,15 @@ def sine_tracking(loop: LoopAnalysis, frequency: float) -> SineTracking:
     while sum(mode.bound(end) for mode in modes) > SETTLING_BAND / 100:
         end += end // 4 + 1
     k = np.arange(min(end, _MOST_SAMPLES))
-    sine = (steady * np.exp(1j * angle * k)).imag
+    sine = (steady * complex_math.exp(1j * angle * k)).imag
     transient = np.zeros(len(k))
     transient[: len(head)] = head - sine[: len(head)]
     for mode in modes:
         tail = k[len(head) :]
         binomial = math.prod((tail - j) / (j + 1) for j in range(mode.order))
-        transient[len(head) :] += (mode.weight * binomial * np.exp(mode.rate * (tail - mode.order))).real
+        transient[len(head) :] += (
+            mode.weight * binomial * complex_math.exp(mode.rate * (tail - mode.order))
+        ).real
     settled = int(max(np.flatnonzero(np.abs(transient) > SETTLING_BAND), default=-1)) + 1
     if sum(mode.bound(len(k)) for mode in modes) > SETTLING_BAND:
         settled = len(k)  # too slow to look at each sample, so the envelope decides

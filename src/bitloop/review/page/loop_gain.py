@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bitloop.lti import LoopAnalysis
+from bitloop.lti import LoopAnalysis, complex_math
 from bitloop.simulate.stimulus import Floats
 
 Points = NDArray[np.complex128]
@@ -45,12 +45,12 @@ class Factors:
 
     def logarithm(self, angles: Floats) -> Points:
         """ln L on the unit circle. Each factor keeps to the right half plane, so its phase never wraps."""
-        z, total = np.exp(1j * angles), np.full(len(angles), np.log(complex(self.gain)))
+        z, total = complex_math.exp(1j * angles), np.full(len(angles), complex_math.log(complex(self.gain)))
         for root, power in self.powers.items():
             if abs(root) <= 1 + _NOISE:
-                total += power * (1j * angles + np.log(1 - root / z))
+                total += power * (1j * angles + complex_math.log(1 - root / z))
             else:
-                total += power * (np.log(-root) + np.log(1 - z / root))
+                total += power * (complex_math.log(-root) + complex_math.log(1 - z / root))
         return total
 
 
@@ -72,7 +72,7 @@ class LoopResponse:
         finite = np.isfinite(logarithm)  # a point may fall on an undamped root
         phase = np.degrees(logarithm[finite].imag)
         phase -= 360 * round((phase[0] - 90 * factors.powers.get(1, 0) + 90) / 360)
-        return LoopResponse(frequencies[finite], np.exp(logarithm[finite]), phase)
+        return LoopResponse(frequencies[finite], complex_math.exp(logarithm[finite]), phase)
 
     def phase_at(self, frequency: float) -> float:
         return float(np.interp(frequency, self.frequencies, self.phase))
@@ -82,7 +82,7 @@ def _frequencies(loop: LoopAnalysis, factors: Factors) -> Floats:
     """An even grid, with the points at which a margin is read and the tip of each damped resonance."""
     period, margins = float(loop.sample_time), loop.margins
     top = math.pi / period
-    places = np.log(np.array([root for root in factors.powers if root], np.complex128)) / period
+    places = complex_math.log(np.array([root for root in factors.powers if root], np.complex128)) / period
     read = [margins.phase_frequency, margins.gain_frequency, margins.lower_gain_frequency, loop.bandwidth]
     marks = [frequency for frequency in read if frequency]
     slowest = min(marks, default=top)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bitloop.build import Build
-from bitloop.lti import LoopAnalysis, stable_gains
+from bitloop.lti import LoopAnalysis, complex_math, stable_gains
 from bitloop.review.page import canvas
 from bitloop.review.page.canvas import ACCENT, FAINT, FORMAT_COLOURS, GREY, INK, Key, Plot, finished, panels
 from bitloop.review.page.loop_gain import Factors
@@ -115,7 +115,7 @@ def _plane(window: Window) -> tuple[Figure, Axes]:
     figure, (axes,) = panels(_HEIGHT, 1)
     turn = np.linspace(-1, 1, 401) * (min(math.pi, 4 * window.reach) if window.close else math.pi)
     for damping in _DAMPINGS:
-        spiral = np.exp(1j * turn - np.abs(turn) * damping / math.sqrt(1 - damping**2))
+        spiral = complex_math.exp(1j * turn - np.abs(turn) * damping / math.sqrt(1 - damping**2))
         axes.plot(spiral.real, spiral.imag, color="#d3d9e0", linewidth=0.7, zorder=1)
     axes.plot(np.cos(turn), np.sin(turn), color=GREY, linewidth=1.1, zorder=1.2)
     axes.axhline(0, color=FAINT, linewidth=0.8, zorder=1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bitloop.lti import polynomial
+from bitloop.lti import complex_math, polynomial
 from bitloop.lti.polynomial import Polynomial
 from bitloop.lti.precision import to_float
 from bitloop.lti.roots import as_complex, roots
@@ -49,7 +49,12 @@ class Factored:
 
     def at(self, d: Array) -> Array:
         """The value of each row at its own point."""
-        value: Array = self.gain * product(d, self.zeros) / product(d, self.poles) / (1 + d) ** self.delay
+        value: Array = (
+            self.gain
+            * product(d, self.zeros)
+            / product(d, self.poles)
+            / complex_math.power(1 + d, self.delay)
+        )
         return value
 
 

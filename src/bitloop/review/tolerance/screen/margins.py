@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bitloop.lti import complex_math
 from bitloop.review.tolerance.screen.factored import ERROR_LIMIT, Array, Factored, Plants
 
 _FIRST_EDGES = np.array([0, *(np.pi / 2.0 ** np.arange(10, -1, -1))])
@@ -66,9 +67,9 @@ def margins(plants: Plants, controller: Factored, period: float) -> tuple[dict[s
         value, slope = _value_and_slope(loop.rows(rows), angle)
         # A curve that only just crosses magnifies every error, and may not truly cross at all.
         magnified = (abs(slope) + 1 / angle) / abs(part(slope))
-        error = plants.rows(rows).relative_error(np.expm1(1j * angle)) + abs(part(np.log(-value)))
+        error = plants.rows(rows).relative_error(np.expm1(1j * angle)) + abs(part(complex_math.log(-value)))
         trusted[rows[~(error * magnified < ERROR_LIMIT)]] = False
-        return rows, angle, np.log(-value)
+        return rows, angle, complex_math.log(-value)
 
     def smallest(rows: Array, values: Array) -> Array:
         found = np.full(len(trusted), np.inf)
@@ -157,12 +158,14 @@ def _value_and_slope(loop: Factored, angle: Array) -> tuple[Array, Array]:
 def _solve(loop: Factored, intervals: Array, part: Callable[[Array], Array]) -> tuple[Array, Array]:
     """Where a part of log(-L) changes sign, by Newton's method within a bracket: the rows and the angles."""
     rows = intervals[0].astype(int)
-    first, last = (part(np.log(-loop.rows(rows).at(np.expm1(1j * end)))) > 0 for end in intervals[1:])
+    first, last = (
+        part(complex_math.log(-loop.rows(rows).at(np.expm1(1j * end)))) > 0 for end in intervals[1:]
+    )
     rows, rising, low, high = (x[first != last] for x in (rows, last, *intervals[1:]))
     chosen, angle = loop.rows(rows), (low + high) / 2
     for _ in range(60):
         value, slope = _value_and_slope(chosen, angle)
-        height = part(np.log(-value))
+        height = part(complex_math.log(-value))
         past = (height > 0) == rising
         low, high = np.where(past, low, angle), np.where(past, angle, high)
         newton = angle - height / part(slope)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bitloop.lti import complex_math
 from bitloop.review.tolerance.screen.factored import (
     EPSILON,
     Array,
@@ -44,7 +45,8 @@ def characteristic(loop: Factored, d: Array) -> tuple[Array, Array]:
     top, top_slope = product_and_slope(d, loop.zeros)
     bottom, bottom_slope = product_and_slope(d, loop.poles)
     lag, lead = np.maximum(loop.delay, 0), np.maximum(-loop.delay, 0)
-    late, early, z = (1 + d) ** lag, loop.gain * (1 + d) ** lead, 1 + d
+    z = 1 + d
+    late, early = complex_math.power(z, lag), loop.gain * complex_math.power(z, lead)
     slope = late * (bottom_slope + bottom * lag / z) + early * (top_slope + top * lead / z)
     return late * bottom + early * top, slope
 
@@ -76,11 +78,11 @@ def closed_loop_poles(plants: Plants, controller: Factored) -> Poles:
 def _starting_points(loop: Factored) -> tuple[Array, Array]:
     """One beside each open-loop pole, and for the dead time a ring on which |z^delay| is about right."""
     lag = np.maximum(loop.delay, 0)[:, None]
-    turns = np.exp(1j * (0.7 + 2.4 * np.arange(loop.poles.shape[1])))
+    turns = complex_math.exp(1j * (0.7 + 2.4 * np.arange(loop.poles.shape[1])))
     beside = loop.poles + turns * np.minimum(0.2 * abs(loop.poles) + 1e-4, 0.5 / (1 + lag))
     used = np.arange(lag.max()) < lag
     rows, places = np.nonzero(used)
-    circle = np.exp(2j * np.pi * (places + 0.37) / lag[rows, 0])
+    circle = complex_math.exp(2j * np.pi * (places + 0.37) / lag[rows, 0])
     ring = np.full(used.shape, _FAR, complex)
     ring[used] = circle * abs(loop.rows(rows).at(circle - 1)) ** (1 / lag[rows, 0]) - 1
     return np.hstack([beside, ring]), np.hstack([np.ones(beside.shape, bool), used])

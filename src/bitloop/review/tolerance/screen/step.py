@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bitloop.lti import complex_math
 from bitloop.lti.step import RESOLUTION, SETTLING_BAND
 from bitloop.review.tolerance.screen.factored import (
     EPSILON,
@@ -43,7 +44,9 @@ def step_figures(loop: Factored, forward: Factored, poles: Poles, final: Array) 
     rows, d = np.nonzero(poles.used)[0], poles.d[poles.used]
     value, slope = characteristic(loop.rows(rows), d)
     own, own_slope = product_and_slope(d, extra[rows])
-    top = forward.gain[rows] * product(d, forward.zeros[rows]) * (1 + d) ** -forward.delay[rows]
+    top = (
+        forward.gain[rows] * product(d, forward.zeros[rows]) * complex_math.power(1 + d, -forward.delay[rows])
+    )
     weights = np.zeros_like(poles.d)
     weights[poles.used] = top / (slope * own + value * own_slope) / d / final[rows]
 
