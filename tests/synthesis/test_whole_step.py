@@ -102,6 +102,7 @@ def test_each_key_changes_the_digest_and_its_spelling_does_not():
         ({"setpoint": {"filter": "s + 1"}}, "more zeros than poles"),
         ({"setpoint": {"filter": "1/(tau*s + 1)"}}, "parameters are for the plant only"),
         ({"measurement": {"filter": "(s^2 + 1e8)/(s + 1e4)^2"}}, "notch.*Nyquist"),
+        ({"measurement": {"filter": "100 Hz"}}, "is a frequency.*s/628.319"),
         ({"feedforward": {"tf": "1/s"}}, "feedforward.tf: it is not stable"),
         ({"feedforward": {"counts": (0, 1)}}, "counts: has no effect"),
         ({"feedforward": {"tf": 1}, "measurement": {"wrap": True}}, "jump at each turn"),

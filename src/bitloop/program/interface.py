@@ -1,5 +1,6 @@
 """What can be seen of a generated controller from outside: its C types, functions and state."""
 
+import math
 import struct
 from array import array
 from collections.abc import Iterable
@@ -79,6 +80,8 @@ class Port(Field):
     unit: str = ""
     counted: bool = False
     """Whether the spec gave the converter's `counts`."""
+    valid: tuple[float, float] | None = None
+    """The spec's `valid`, in physical units."""
 
     @property
     def scale(self) -> float:
@@ -94,6 +97,17 @@ class Port(Field):
         if self.ctype.is_float:
             return inward(self.ctype, self.converter.low, self.converter.high)
         return int(self.converter.first), int(self.converter.last)
+
+    @property
+    def usable(self) -> tuple[Number, Number]:
+        """`limits`, narrowed to about where readings are valid. It is for choosing test inputs."""
+        low, high = self.limits
+        if self.valid is None:
+            return low, high
+        least, most = sorted(min(max((end - self.offset) / self.scale, low), high) for end in self.valid)
+        if self.ctype.is_float:
+            return inward(self.ctype, least, most)
+        return math.ceil(least - 1e-6), math.floor(most + 1e-6)
 
     @property
     def zero(self) -> Fraction:

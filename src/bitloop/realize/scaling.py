@@ -24,7 +24,7 @@ def exponent(value: Fraction) -> int:
 def port(name: str, role: Role, signal: Signal, format: str, key: str) -> Port:
     """The port for the spec's table `key`."""
     ctype, converter = scaling(signal, format, key)
-    return Port(name, ctype, role, converter, signal.unit, signal.counts is not None)
+    return Port(name, ctype, role, converter, signal.unit, signal.counts is not None, signal.valid)
 
 
 def ports(spec: Spec, format: str) -> tuple[tuple[Port, ...], Port]:

@@ -59,7 +59,7 @@ class _Inputs:
     def __init__(self, interface: Interface, setpoint: Number) -> None:
         self._interface, self._values = interface, Values(interface)
         self._generated = interface.format != ADAPTER.format
-        low, high = interface.setpoint.limits
+        low, high = interface.setpoint.usable
         self._rest = self._as_read(self._values.rest((setpoint - low) / (high - low)))
 
     def scripts(self) -> dict[str, Iterator[Row]]:

@@ -113,6 +113,8 @@ class _Patterns:
             low, high = port.limits
             values = [at(port, k / 16) for k in range(17)]
             values += [moved(port, end, sign * _FINEST) for end in (high, low) for sign in (-1, 0, 1)]
+            for end in port.usable if port.valid else ():
+                values += [moved(port, end, sign * _FINEST) for sign in (-1, 0, 1)]
             values += [high, low, high, typed(0, port.ctype), typed(-0.0, port.ctype), *extremes(port.ctype)]
             values += [at(port, 0.5 + sign * 4.0**power) for power in range(7) for sign in _SIGNS]
             yield from (self._call("init"), self._resume(rest, at(self._output, 0.5)))

@@ -1,7 +1,8 @@
 """Arguments for a controller's C functions, chosen from the roles, types and ranges of its interface.
 
 The stress inputs and the vectors of a baseline are both made of these. A share is a position in a range:
-0 is its low end, 1 its high end, and other numbers lie between or beyond them.
+0 is its low end, 1 its high end, and other numbers lie between or beyond them. With `measurement.valid`,
+the range is that of the valid readings.
 """
 
 import itertools
@@ -50,7 +51,7 @@ def replaced(arguments: Sequence[Number], index: int, value: Number) -> Argument
 
 
 def _ends(field: Port | Setting) -> tuple[Number, Number]:
-    return field.limits if isinstance(field, Port) else (field.low, field.high)
+    return field.usable if isinstance(field, Port) else (field.low, field.high)
 
 
 class Values:

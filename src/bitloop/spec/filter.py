@@ -1,11 +1,14 @@
 """A transfer function that stands beside the controller: a filter, or a feedforward path."""
 
+import re
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Self
 
 from bitloop.lti import TransferFunction, as_transfer_function
 from bitloop.spec.problem import Problem
 from bitloop.spec.system import System, is_model
+from bitloop.spec.units import FREQUENCY
+from bitloop.spec.values import real
 
 
 class Filter(System):
@@ -20,6 +23,9 @@ class Filter(System):
     @classmethod
     def of(cls, value: object) -> Self:
         """This table from what `System.of` takes, or from a number."""
+        if isinstance(value, str) and re.fullmatch(r"[\d.\s]+([kM]?Hz|rad/s)\s*", value):
+            corner = real(FREQUENCY)(value)
+            raise Problem(f'is a frequency. For a first-order low-pass, write "1/(s/{corner:.6g} + 1)".')
         is_table = isinstance(value, cls) or hasattr(value, "keys") or is_model(value)
         return super().of(value) if is_table else cls(tf=value)
 
