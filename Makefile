@@ -21,6 +21,7 @@ lint: $(VENV)/.full
 bench: $(VENV)/.full
 	$(BIN)/python -m benchmarks.step
 	$(BIN)/python -m benchmarks.tool
+	$(BIN)/python -m benchmarks.judging
 
 corpus: $(VENV)/.full
 	$(BIN)/python -m benchmarks.corpus

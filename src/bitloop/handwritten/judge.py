@@ -13,7 +13,7 @@ from bitloop.files import replacing
 from bitloop.handwritten.adapter import ADAPTER, adapter_interface, running
 from bitloop.handwritten.loop import HostLoop
 from bitloop.handwritten.margins import margin_figures
-from bitloop.handwritten.response import Restless, Unmeasured, come_to_rest, step_figures
+from bitloop.handwritten.response import NotAtRest, Unmeasured, come_to_rest, step_figures
 from bitloop.program.interface import Interface
 from bitloop.run.host import Compiler
 from bitloop.simulate.fidelity import IdealComparison, tolerance
@@ -81,7 +81,7 @@ def _measure(loop: HostLoop) -> tuple[dict[str, float], list[str], list[str]]:
         return {}, ["requirement not met: the designed loop is unstable, so the C was not measured"], []
     try:
         rest = come_to_rest(loop)
-    except Restless as fault:
+    except NotAtRest as fault:
         return {}, [f"requirement not met: the loop does not come to rest: {fault}"], []
     figures, notes = dict[str, float](), []
     for what, experiment in (("margins", margin_figures), ("step metrics", step_figures)):

@@ -19,7 +19,7 @@ class Unmeasured(Exception):
     """An experiment gave no figure. The message says why."""
 
 
-class Restless(Exception):
+class NotAtRest(Exception):
     """The loop does not come to rest. The message says what it does."""
 
 
@@ -59,7 +59,7 @@ class Rest:
 def come_to_rest(loop: HostLoop) -> Rest:
     """Step from power-on to the operating point, and wait longer if the C is slower than its design."""
     design, unit = loop.design, f" {loop.design.spec.measurement.unit}".rstrip()
-    setpoint, first = loop.nearest_level(working_level(design)), _patience(design)
+    setpoint, first = loop.nearest_level(working_level(design)), _settling_samples(design)
     coarse = 4 * abs(loop.sensor.step)
     for samples in sorted({min(first * factor, LONGEST) for factor in (1, 4, 16)}):
         loop.restart()
@@ -70,12 +70,12 @@ def come_to_rest(loop: HostLoop) -> Rest:
     rest = Rest(loop, setpoint, _final(run.measurement), _final(run.output), samples)
     after = f"{samples * design.spec.sample_time:.4g} s after a step to {setpoint:.4g}{unit}"
     if not swing <= max(SETTLING_BAND * moved, coarse):
-        raise Restless(f"{after}, the measurement still moves by {swing:.3g}{unit}")
-    rim = (loop.actuator.high - loop.actuator.low) / 1000
-    if not loop.actuator.low + rim < rest.output < loop.actuator.high - rim and not (
+        raise NotAtRest(f"{after}, the measurement still moves by {swing:.3g}{unit}")
+    near = (loop.actuator.high - loop.actuator.low) / 1000
+    if not loop.actuator.low + near < rest.output < loop.actuator.high - near and not (
         abs(rest.measurement - setpoint) <= max(SETTLING_BAND * abs(setpoint), coarse)
     ):
-        raise Restless(
+        raise NotAtRest(
             f"{after}, the output is stuck at a limit and the measurement at {rest.measurement:.4g}{unit}"
         )
     return rest
@@ -112,7 +112,7 @@ def step_figures(rest: Rest) -> tuple[dict[str, float], str]:
     return figures, f"a step from {rest.setpoint:.4g} to {target:.4g}{unit}"
 
 
-def _patience(design: Design) -> int:
+def _settling_samples(design: Design) -> int:
     """Samples in which the design's transients die. A slow pole that is all but cancelled counts less."""
     step, slowest = design.analysis.step, max(map(abs, design.analysis.poles), default=0.0)
     settling = ((step and step.settling_time) or 0) / design.spec.sample_time

@@ -14,7 +14,7 @@ from bitloop.handwritten.adapter import ADAPTER, adapter_interface, running
 from bitloop.handwritten.judge import judge, measured
 from bitloop.handwritten.loop import HostLoop
 from bitloop.handwritten.margins import margin_figures
-from bitloop.handwritten.response import Restless, Unmeasured, come_to_rest
+from bitloop.handwritten.response import NotAtRest, Unmeasured, come_to_rest
 from bitloop.realize.realization import Realization
 from bitloop.regression import differences, snapshot, source_text
 from bitloop.regression.baseline import FormatRecord, SourceText
@@ -186,7 +186,7 @@ class _FormatCheck:
         with self._check.setup.runner(self._interface, source) as runner, suppress(Unmeasured):
             try:
                 rest = come_to_rest(HostLoop(runner, realization.design, interface))
-            except Restless as fault:
+            except NotAtRest as fault:
                 self._check.add(self._format, [Finding("figure", f"the loop does not come to rest: {fault}")])
                 return
             after = margin_figures(rest)[0]

@@ -43,7 +43,7 @@ class Ending:
     inner_limit: str | None = None
     """In a cascade, the limit of an inner loop's setpoint that holds at the end, in words."""
 
-    def restless(self) -> str | None:
+    def unsettled(self) -> str | None:
         """The first of the ways in which a run can end away from its setpoint."""
         tests = self.slipping, self.held, self.swinging, self.stuck, self.stuck_inside, self.stalled
         return next(filter(None, (test() for test in tests)), None)

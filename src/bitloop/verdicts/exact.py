@@ -1,4 +1,4 @@
-"""The first verdict: every word that the C gives, against the reference's."""
+"""The first verdict: every value that the C gives, against the reference's."""
 
 import sys
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from bitloop.program.interface import CType, Field, Port, layout
 from bitloop.program.runner import Action, Call, Runner
 from bitloop.realize.realization import Realization
 from bitloop.simulate.fidelity import unpack
-from bitloop.verdicts.results import Mismatch, Word
+from bitloop.verdicts.results import Mismatch, RawValue
 
 _SMALLEST_NORMAL = {CType.F32: 2.0**-126, CType.F64: sys.float_info.min}
 
@@ -33,10 +33,10 @@ def first_mismatch(
         if position < end:
             break
         offset = end
-    words = [_word(realization, field, data[offset:end]) for data in (expected, actual)]
-    hint = _hint(field.ctype, words[0].physical, words[1].physical)
+    values = [_raw_value(realization, field, data[offset:end]) for data in (expected, actual)]
+    hint = _hint(field.ctype, values[0].physical, values[1].physical)
     variable = field.name if isinstance(field, Port) else f"state.{field.name}"
-    return Mismatch(where, start + position // size, variable, words[0], words[1], hint)
+    return Mismatch(where, start + position // size, variable, values[0], values[1], hint)
 
 
 def _hint(ctype: CType, expected: float, actual: float) -> str:
@@ -72,11 +72,11 @@ def first_subnormal(fields: tuple[Field, ...], records: bytes) -> tuple[int, str
     return min(found, default=None)
 
 
-def _word(realization: Realization, field: Field, data: bytes) -> Word:
+def _raw_value(realization: Realization, field: Field, data: bytes) -> RawValue:
     (value,) = layout((field,)).unpack(data)
     if isinstance(field, Port):
         physical, unit = field.converter.physical(value), field.unit
     else:
         member = next(member for member in realization.program.members if member.var.name == field.name)
         physical, unit = member.offset + member.scale * value, member.unit
-    return Word(f"0x{data[::-1].hex()}", physical, unit)
+    return RawValue(f"0x{data[::-1].hex()}", physical, unit)

@@ -1,7 +1,7 @@
 """The fourth verdict: whether the loop regulates in a scenario, judged by what the plant did."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 
@@ -22,7 +22,7 @@ from bitloop.verdicts.envelope import Envelope, Signals
 from bitloop.verdicts.figures import RESPONSE_LABELS, response_figure, with_unit
 from bitloop.verdicts.inner_limits import InnerLimits
 from bitloop.verdicts.results import ScenarioResponse
-from bitloop.verdicts.steps import Expected, Steps
+from bitloop.verdicts.steps import Expected, StepResponses
 
 _RIPPLE_FROM = 0.8
 """The ripple is measured from this share of the last stretch on."""
@@ -53,16 +53,12 @@ class Judge:
     def __init__(
         self, scenario: Scenario, stimulus: Stimulus, interface: Interface, analysis: LoopAnalysis
     ) -> None:
-        self._scenario, self._stimulus, self._interface, self._analysis = (
-            scenario,
-            stimulus,
-            interface,
-            analysis,
-        )
+        self._scenario, self._stimulus = scenario, stimulus
+        self._interface, self._analysis = interface, analysis
         self._spec, period = stimulus.spec, stimulus.spec.sample_time
         self._expected = _expected(stimulus, interface, analysis)
         limit = scenario.require.settling_time
-        self._steps = Steps(stimulus.initial, self._expected, limit and limit / period)
+        self._steps = StepResponses(stimulus.initial, self._expected, limit and limit / period)
         self._run, self._after = Envelope(), first_sample(scenario.require.after, period)
         self._max_error = 0.0
         self._setpoints = (stimulus.initial, stimulus.initial)
@@ -126,18 +122,18 @@ class Judge:
             response = self._response(ending)
             runaway = ending.runaway()
             fatal = runaway or ending.out_of_reach()
-            restless = None if fatal or not self._scenario.settles else ending.restless()
+            unsettled = None if fatal or not self._scenario.settles else ending.unsettled()
         failures = [fatal] if fatal else list(self._missed_limits(response, ending))
         warnings = {} if fatal else dict(self._warnings(response))
-        if restless:
+        if unsettled:
             tables: list[Require | ScenarioRequire] = [self._spec.require, self._scenario.require]
             tables += [loop.require for loop in self._spec.loops[:1]]
             asked = any(one.settling_time or one.steady_state_error is not None for one in tables)
-            restless += "" if isinstance(self._scenario, StandardScenario) else _ON_PURPOSE
+            unsettled += "" if isinstance(self._scenario, StandardScenario) else _ON_PURPOSE
             if asked:
-                failures.insert(0, restless)
+                failures.insert(0, unsettled)
             else:
-                warnings["ending"] = restless
+                warnings["ending"] = unsettled
         if isinstance(self._scenario, StandardScenario) and self._scenario.not_tried:
             warnings["not tried"] = self._scenario.not_tried
         where = f'scenario "{self._scenario.name}": '
@@ -298,19 +294,20 @@ def _signals(chunk: Chunk, samples: Samples, interface: Interface) -> Signals:
     if chunk.setpoint_slope is None or not len(between):
         lowest_error, highest_error = lowest - chunk.setpoint, highest - chunk.setpoint
     else:
-        shares = np.arange(1, len(between) + 1)[:, np.newaxis] / (len(between) + 1)
-        lowest_error, highest_error = _extremes(
-            error, between - (chunk.setpoint + shares * chunk.setpoint_slope)
-        )
+        slope = chunk.setpoint_slope / (len(between) + 1)
+        least, most = _extremes(y, (row - instant * slope for instant, row in enumerate(between, 1)))
+        lowest_error, highest_error = least - chunk.setpoint, most - chunk.setpoint
     output = samples.physical(interface.output)
     return Signals(
         lowest, highest, lowest_error, highest_error, output, output, error, output, np.ones(len(chunk))
     )
 
 
-def _extremes(at_samples: Floats, between: Floats) -> tuple[Floats, Floats]:
-    lowest = np.minimum(at_samples, between.min(axis=0, initial=np.inf))
-    highest = np.maximum(at_samples, between.max(axis=0, initial=-np.inf))
+def _extremes(at_samples: Floats, between: Iterable[Floats]) -> tuple[Floats, Floats]:
+    lowest, highest = at_samples.copy(), at_samples.copy()
+    for row in between:  # one at a time, so that the arrays stay in the processor's cache
+        np.minimum(lowest, row, out=lowest)
+        np.maximum(highest, row, out=highest)
     lost = np.isnan(lowest)
     lowest[lost], highest[lost] = -np.inf, np.inf
     return lowest, highest

@@ -9,7 +9,7 @@ from bitloop.run.cost import Cost
 
 
 @dataclass(frozen=True)
-class Word:
+class RawValue:
     """One value, as its bits and as what it stands for."""
 
     hex: str
@@ -22,13 +22,13 @@ class Word:
 
 @dataclass(frozen=True)
 class Mismatch:
-    """The first word in which the C differs from the reference. Samples count from 0."""
+    """The first value in which the C differs from the reference. Samples count from 0."""
 
     where: str
     sample: int
     variable: str
-    expected: Word
-    actual: Word
+    expected: RawValue
+    actual: RawValue
     hint: str = ""
 
     def __str__(self) -> str:

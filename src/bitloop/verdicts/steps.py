@@ -50,14 +50,14 @@ class Expected:
         return near[0] if near else None
 
 
-class Steps:
+class StepResponses:
     """Keeps the worst overshoot (%), settling time (samples) and steady-state error of the steps so far."""
 
     def __init__(self, initial: float, expected: Expected, settling_limit: float | None) -> None:
         self.worst: dict[str, Worst] = {}
         self.cut_short = 0
         """Steps that had not settled when the next change came, though they still had time to."""
-        self._expected, self._patience = expected, settling_limit or expected.settling
+        self._expected, self._time_to_settle = expected, settling_limit or expected.settling
         self._level = self._rest = self._setpoint = initial
         """The last level that was held, where the plant was to end there, and the setpoint now."""
         self._size, self._jumped = 0.0, True
@@ -68,13 +68,15 @@ class Steps:
 
     def add(self, chunk: Chunk, signals: Signals, expected: Expected) -> None:
         """Take the next chunk, with what is expected while it lasts."""
-        moves = np.flatnonzero(np.diff(chunk.setpoint, prepend=self._setpoint))
+        is_cut = np.diff(chunk.setpoint, prepend=self._setpoint) != 0
+        moves = np.flatnonzero(is_cut)
         before = chunk.disturbances[:, :1] * 0 if self._disturbances is None else self._disturbances
         changes = np.flatnonzero(np.diff(chunk.disturbances, prepend=before).any(axis=0))
         onsets = changes[np.diff(changes, prepend=self.disturbed_at - chunk.start) >= self._expected.rise]
         self._disturbances = chunk.disturbances[:, -1:].copy()
         self.disturbed_at = chunk.start + int(changes[-1]) if len(changes) else self.disturbed_at
-        cuts = np.union1d(moves, onsets)
+        is_cut[onsets] = True
+        cuts = np.flatnonzero(is_cut)
         if first := int(cuts[0]) if len(cuts) else len(chunk):
             self._stretch.add(signals[:first])
             self._expected = expected
@@ -107,10 +109,8 @@ class Steps:
             if not self._measure_step(stretch, end, last):
                 self.cut_short += 1
                 return stretch
-        elif (
-            not self._size or samples < 2 * expected.settling
-        ):  # a load, and too little time to recover from it
-            return stretch
+        elif not self._size or samples < 2 * expected.settling:
+            return stretch  # a load, and too little time to recover from it
         self._keep("steady_state_error", abs(end.mean_error / self._size), self._size)
         return stretch
 
@@ -138,7 +138,7 @@ class Steps:
         outside = np.flatnonzero(np.maximum(below, above) > band)
         late = self._began - self._arrived
         if len(outside) and outside[-1] == len(stretch) - 1:
-            if not last and late + stretch.samples <= self._patience:
+            if not last and late + stretch.samples <= self._time_to_settle:
                 return False
             self._keep("settling_time", np.inf, size)
         else:
