@@ -98,6 +98,34 @@ def test_a_coarse_output_that_cycles_fails_and_is_named(scenario):
 
 
 @pytest.mark.parametrize(
+    ("path", "moving"),
+    [
+        ({}, {"setpoint": "37 + 0.1*sin(t)"}),
+        ({}, {"disturbance": "0.001*sin(5*t)"}),
+        ({"disturbance_tf": "0.001/(0.5*s + 1)"}, {"disturbance": "100*sin(5*t)"}),
+    ],
+    ids=["setpoint", "load", "load with its own path"],
+)
+def test_an_input_that_moves_a_little_does_not_excuse_a_large_swing(path, moving):
+    def run(counts):
+        plant, output = {"tf": "100/(0.5*s + 1)", "delay": 0.3, **path}, {"range": (0, 1), "counts": counts}
+        scenario = {"duration": 60, "setpoint": 37, **moving}
+        return judged(
+            loop_spec(plant, 0.1, gains(kp=0.006, ki=0.012), (0, 100), output, scenario, require=ASKS)
+        )
+
+    assert "far more than its moving inputs explain" in run((0, 4)).failures[0]
+    assert run((0, 4000)).regulates
+
+
+@pytest.mark.parametrize("duration", range(20, 100, 13))
+def test_windup_that_swings_ever_wider_fails_wherever_the_run_ends(duration):
+    controller, sides = gains(kp=30, ki=60, kd=8, anti_windup="none"), ((-1e4, 1e4), (-1, 1))
+    scenario = {"duration": duration, "setpoint": 5, "disturbance": "0.01*sin(t)"}
+    assert not judged(loop_spec("1/s^2", 0.02, controller, *sides, scenario, require=ASKS)).regulates
+
+
+@pytest.mark.parametrize(
     ("plant", "controller", "sides", "rest", "setpoint", "output"),
     [
         ({"tf": "80/(120*s + 1)", "delay": 5}, gains(kp=0.1, ti=60), ((273, 400), (0, 1)), 293, 333, 0.5),

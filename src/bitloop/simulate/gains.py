@@ -38,6 +38,13 @@ def disturbance_gain(analysis: LoopAnalysis) -> float:
     return float(np.abs(plant / (1 + loop_gain)).max())
 
 
+def own_path_gain(analysis: LoopAnalysis, path: TransferFunction) -> float:
+    """As `disturbance_gain`, for a disturbance that reaches the plant's output through this model."""
+    angles, _, _, loop_gain = _responses(analysis)
+    response = frequency_response(path, angles, float(analysis.sample_time))
+    return float(np.abs(response / (1 + loop_gain)).max())
+
+
 def _responses(analysis: LoopAnalysis) -> tuple[Floats, Phasors, Phasors, Phasors]:
     """The frequencies; the plant and the controller of the first measurement; and the whole loop's gain."""
     angles = np.unique(np.concatenate((np.geomspace(1e-7, math.pi, 600), np.linspace(0, math.pi, 400)[1:])))

@@ -31,6 +31,8 @@ class Ending:
     """The same from its beginning."""
     quiet: bool
     """Whether all other inputs are constant in the last two thirds of that stretch."""
+    explained_swing: float
+    """The swing that the inputs in the last two thirds of the run can cause. 0 if they are constant."""
     setpoint: float
     disturbances: Sequence[float]
     """Both at the last sample."""
@@ -189,18 +191,34 @@ class Ending:
         )
 
     def swinging(self) -> str | None:
-        """Whether the plant oscillates under constant inputs, and the oscillation does not die down."""
-        if self.stretch is None or not self.quiet:
+        """Whether the plant oscillates by itself, and the oscillation does not die down."""
+        parts = [(self.stretch, 0.0)] if self.stretch and self.quiet else []
+        parts += [(self.run, self.explained_swing)] if self.explained_swing else []
+        found = (test(*part) for part in parts for test in (self._swings, self._swings_wider))
+        return next(filter(None, found), None)
+
+    def _swings_wider(self, part: Signals, explained: float) -> str | None:
+        """Windup can make each swing slower and wider than the last, so that a run holds only a few."""
+        late, (low, high) = part.share(1 / 3), self.expected.output_limits
+        near = (high - low) / 100
+        at_both_limits = late.lowest_output.min() < low + near and late.highest_output.max() > high - near
+        to_both_sides = min(late.highest_error.max(), -late.lowest_error.min()) > self.allowed + explained
+        growing = part.share(1 / 2).peak_error > 1.2 * part.share(0, 1 / 2).peak_error
+        if not (at_both_limits and to_both_sides and growing):
             return None
-        middle, last = self.stretch.share(1 / 3, 2 / 3), self.stretch.share(2 / 3)
+        span = self._span(float(late.lowest.min()), float(late.highest.max()))
+        return f"it swings ever wider, from {span}, with the output at each limit in turn"
+
+    def _swings(self, part: Signals, explained: float) -> str | None:
+        middle, last = part.share(1 / 3, 2 / 3), part.share(2 / 3)
         # A small swing is no rest if the output swings widely for it, or keeps hitting a limit.
         low, high = self.expected.output_limits
         least, most = last.lowest_output.min(), last.highest_output.max()
         strained = most - least > (high - low) / 4 or (least < most and (least <= low or most >= high))
         allowed = self.expected.resolution + self.expected.deadband if strained else self.allowed
-        if last.swing <= 2 * allowed or min(_reversals(middle), _reversals(last)) < 1:
+        if last.swing <= 2 * allowed + explained or min(_reversals(middle), _reversals(last)) < 1:
             return None
-        if _reversals(self.stretch.share(1 / 3)) < 3:
+        if _reversals(part.share(1 / 3)) < 3:
             return None
         # A loop that converges loses at least half of its swing, or rings down at half its linear rate.
         ringing = max((abs(p) for p in self.analysis.poles if p.imag or p.real < 0), default=0.0)
@@ -208,7 +226,8 @@ class Ending:
         if last.swing <= middle.swing * max(0.5, min(ringing, 1.0) ** (samples / 2) - 1e-6):
             return None
         span = self._span(float(last.lowest.min()), float(last.highest.max()))
-        return f"it is still swinging at the end, from {span}{self.coarse_output(last.swing)}"
+        why = ", which is far more than its moving inputs explain" if explained else ""
+        return f"it is still swinging at the end, from {span}{why}{self.coarse_output(last.swing)}"
 
     def coarse_output(self, error: float) -> str:
         """A further sentence, if one count of the output can explain an error of this size."""

@@ -21,6 +21,7 @@ from bitloop.verdicts.ending import Ending
 from bitloop.verdicts.envelope import Envelope, Signals
 from bitloop.verdicts.figures import RESPONSE_LABELS, response_figure, with_unit
 from bitloop.verdicts.inner_limits import InnerLimits
+from bitloop.verdicts.moving_inputs import MovingInputs
 from bitloop.verdicts.results import ScenarioResponse
 from bitloop.verdicts.steps import Expected, StepResponses
 
@@ -68,6 +69,7 @@ class Judge:
         self._turns = Turns(self._sensor.period, stimulus.length * 2 // 3, stimulus.initial)
         self._feedforward, self._fed_at = np.zeros((0, 1)), 0
         """The inputs of `step` after the setpoint, and the last sample at which one changed."""
+        self._moving = MovingInputs(stimulus.length // 3)
         self._inner = InnerLimits(stimulus, interface)
         self._first_invalid: int | None = None
         """The first sample at which the plant's output was outside `measurement.valid`."""
@@ -81,6 +83,7 @@ class Judge:
             nearest = chunk
             if self._sensor.period:
                 self._turns, chunk, nearest = self._turns.add(chunk, samples.plant_output)
+            self._moving = self._moving.add(chunk)
             signals = _signals(nearest, samples, self._interface)
             self._run.add(signals)
             self._steps.add(chunk, signals, self._expected)
@@ -155,6 +158,8 @@ class Judge:
             stretch = stretch.share(1 - left / stretch.samples)
         direction = stimulus.last_arguments("saturated", stimulus.length)
         move = (self._setpoints[1] - self._setpoints[0]) or run.peak_error
+        other_inputs_move = max(self._fed_at, *events) > self._moving.first
+        explained = self._moving.explained_swing(self._analysis, stimulus.plant)
         return Ending(
             spec=self._spec,
             interface=self._interface,
@@ -165,6 +170,7 @@ class Judge:
             stretch=stretch,
             whole_stretch=last_stretch,
             quiet=stretch is not None and changed_at <= stimulus.length - stretch.samples * 2 / 3,
+            explained_swing=math.inf if other_inputs_move else explained,
             setpoint=self._last_inputs[0],
             disturbances=self._last_inputs[1],
             allowed=max(SETTLING_BAND * move, self._expected.resolution, 1e-300) + self._expected.deadband,
