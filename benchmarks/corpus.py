@@ -1,6 +1,6 @@
 """The four verdicts on 300 seeded loops in all four formats, with the C under UBSan.
 
-Each loop is also broken on purpose, in each way of `benchmarks.faults` that applies to it.
+Each loop also runs in the variants of `benchmarks.faults`: broken on purpose, and disturbed but sound.
 `python -m benchmarks.corpus 40` runs only the first 40 loops, and `40 60` those from 40 to 59.
 """
 
@@ -10,7 +10,7 @@ from collections import Counter
 from joblib import Parallel, delayed
 
 import bitloop
-from benchmarks.faults import FAULTS
+from benchmarks.faults import FAULTS, HARMLESS
 from benchmarks.loops import loop
 from bitloop.build import Build
 from bitloop.cli.common import say, table
@@ -51,29 +51,32 @@ def judge(index: int) -> dict[str, tuple[str, str]]:
     return found
 
 
-def break_loop(index: int) -> dict[str, bool]:
-    """For each fault that applies, whether the fourth verdict caught it. The formats take turns."""
-    spec, caught = loop(index).replace(require=STRICT), {}
+def vary(index: int) -> dict[str, str]:
+    """For each variant that applies, what is wrong with its fourth verdict. The formats take turns."""
+    spec, wrong = loop(index).replace(require=STRICT), {}
     try:
         (realization,) = Build.of(spec, [FORMATS[index // 3 % 4]]).realizations
     except bitloop.DesignError:
         return {}
     interface = realization.program.interface
-    for fault in FAULTS:
-        if broken := fault(realization.design):
-            (scenario,), plant = broken.scenarios, sample_spec_plant(broken)[1]
-            stimulus = Stimulus.of(broken, scenario, plant)
+    for variant in (*FAULTS, *HARMLESS):
+        if changed := variant(realization.design):
+            (scenario,), plant = changed.scenarios, sample_spec_plant(changed)[1]
+            stimulus = Stimulus.of(changed, scenario, plant)
             stepper = Reference(realization.program).stepper()
             closed = Loop(stepper, plant, interface, stimulus.plant_state, between=True)
             verdict = judge_run(scenario, stimulus, interface, realization.analysis, closed.advance)
-            caught[fault.__name__] = not verdict.regulates
-    return caught
+            if variant in FAULTS:
+                wrong[variant.__name__] = "it passes" if verdict.regulates else ""
+            else:
+                wrong[variant.__name__] = "".join(verdict.failures)
+    return wrong
 
 
 def main(*bounds: int) -> None:
     indices = range(*bounds or (SIZE,))
-    both = Parallel(n_jobs=-1)(delayed(job)(index) for job in (judge, break_loop) for index in indices)
-    judged, broken = (
+    both = Parallel(n_jobs=-1)(delayed(job)(index) for job in (judge, vary) for index in indices)
+    judged, varied = (
         dict(zip(indices, half, strict=True)) for half in (both[: len(indices)], both[len(indices) :])
     )
     counts = {format: Counter(one[format][0] for one in judged.values()) for format in FORMATS}
@@ -83,15 +86,17 @@ def main(*bounds: int) -> None:
         *table([["format", *kinds], *([f, *(str(count[k]) for k in kinds)] for f, count in counts.items())]),
         "",
     )
-    escaped = [(index, name) for index, one in broken.items() for name, caught in one.items() if not caught]
-    tried = Counter(name for one in broken.values() for name in one)
-    rows = [
-        [name, str(count), str(sum(name == other for _, other in escaped))] for name, count in tried.items()
-    ]
-    say(*(f"loop{index} passes with the fault {name}" for index, name in escaped))
-    say(*table([["fault", "broken loops", "that pass"], *rows]))
+    errors = [(index, name, why) for index, one in varied.items() for name, why in one.items() if why]
+    say(*(f"loop{index} with {name}: {why}" for index, name, why in errors))
+    tried, wrong = Counter(name for one in varied.values() for name in one), Counter(e[1] for e in errors)
+    for heading, variants in (
+        (("broken loops", "that pass"), FAULTS),
+        (("sound loops", "that fail"), HARMLESS),
+    ):
+        names = [variant.__name__ for variant in variants]
+        say(*table([["", *heading], *([name, str(tried[name]), str(wrong[name])] for name in names)]), "")
     missed = {(i, format, kind) for i, one in judged.items() for format, (kind, why) in one.items() if why}
-    sys.exit(bool(escaped or missed - {(index, format, "refused") for index, format in KNOWN_REFUSALS}))
+    sys.exit(bool(errors or missed - {(index, format, "refused") for index, format in KNOWN_REFUSALS}))
 
 
 if __name__ == "__main__":

@@ -1,13 +1,15 @@
-"""Ways to break a loop of the corpus on purpose, so that it cannot regulate whatever the judge thinks.
+"""Runs of a loop of the corpus whose right verdict is known, whatever the judge thinks.
 
-Each gives the spec with another plant or a hostile scenario, or None if it does not apply. The controller
-stays the one that was designed for the sound plant, and the judge is not told of the change.
+`FAULTS` break the loop on purpose, so that it cannot regulate. `HARMLESS` leave it sound, but keep it from
+coming to rest. Each gives the spec with another plant or scenario, or None if it does not apply. The
+controller stays the one that was designed for the sound plant, and the judge is not told of a changed plant.
 """
 
 import math
 
 import bitloop
 from bitloop.simulate.scenarios import trial_scenarios
+from bitloop.synthesis.windup import loop_speed
 
 
 def _changed(
@@ -55,4 +57,30 @@ def too_much_gain(design: bitloop.Design) -> bitloop.Spec | None:
     return _changed(design, 3 * limit) if limit < math.inf else None
 
 
+def _wave(design: bitloop.Design, amplitude: float) -> str:
+    """At a third of the crossover frequency."""
+    return f"{amplitude!r}*sin({float(loop_speed(design)) / design.spec.sample_time / 3!r}*t)"
+
+
+def moving_setpoint(design: bitloop.Design) -> bitloop.Spec:
+    level = trial_scenarios(design)[0].setpoint[0][1]
+    return _changed(design, setpoint=f"{level!r} + {_wave(design, level / 20)}")
+
+
+def moving_load(design: bitloop.Design) -> bitloop.Spec:
+    return _changed(design, disturbance=_wave(design, design.spec.output.range[1] / 100))
+
+
+def loud_noise(design: bitloop.Design) -> bitloop.Spec:
+    """Four times that of the standard scenario."""
+    return _changed(design, noise=4 * trial_scenarios(design)[3].noise)
+
+
+def still_converging(design: bitloop.Design) -> bitloop.Spec:
+    """The run ends when half of the linear loop's settling time has passed."""
+    settling = design.analysis.step.settling_time or 0
+    return _changed(design, samples=math.ceil(settling / design.spec.sample_time / 2) + 1)
+
+
+HARMLESS = (moving_setpoint, moving_load, loud_noise, still_converging)
 FAULTS = (reversed_wires, weak_actuator, overload, wrong_offset, too_much_gain)

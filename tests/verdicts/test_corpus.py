@@ -3,7 +3,7 @@
 import pytest
 from support.controllers import FORMATS
 
-from benchmarks.corpus import break_loop, judge
+from benchmarks.corpus import judge, vary
 
 
 @pytest.mark.parametrize("index", range(0, 24 * 5, 5))
@@ -12,6 +12,6 @@ def test_a_loop_passes_every_verdict_in_every_format(index):
 
 
 @pytest.mark.parametrize("index", [0, 10, 26, 40])
-def test_a_loop_that_is_broken_on_purpose_does_not_regulate(index):
-    caught = break_loop(index)
-    assert len(caught) >= 3 and all(caught.values())
+def test_a_broken_loop_fails_and_a_disturbed_one_passes(index):
+    wrong = vary(index)
+    assert len(wrong) >= 7 and not any(wrong.values())
