@@ -126,12 +126,16 @@ class StateFeedback(Block):
 
     def _holding_output(self, reading: Quantity) -> Quantity:
         """The output that holds the plant at the first measurement."""
-        code, deviation, ctype = self.code, self._output, self.code.arithmetic.operand_type
-        total = summed(code, self._terms([(self._law.holding_output, reading)], "holding_per"))
-        wide = code.arithmetic.rescale(total, deviation.fraction_bits, total.expr.ctype, nearest=True)
+        code, deviation, arithmetic = self.code, self._output, self.code.arithmetic
+        value: ir.Expr = code.zero(arithmetic.operand_type)
+        if terms := self._terms([(self._law.holding_output, reading)], "holding_per"):
+            peak = (peak_of(terms) + deviation.reach + 1) * MARGIN
+            bits = arithmetic.sum_bits(peak, terms, deviation.fraction_bits)
+            total = Signal(code.sum(terms, bits), peak, bits, operand=False)
+            value = arithmetic.rescale(total, deviation.fraction_bits, arithmetic.accumulator, nearest=True)
         with code.collect():
             model = deviation.of("holding_output", self.manual)
-        value = code.let("holding_output", cast(deviation.limited(wide), ctype))
+        value = code.let("holding_output", cast(deviation.limited(value), arithmetic.operand_type))
         return replace(model, signal=replace(model.signal, expr=value))
 
     def _first_integral(self, reading: Quantity) -> list[Term]:
