@@ -25,7 +25,7 @@ def loop(index: int) -> bitloop.Spec:
     """The family, the order and the use of `counts` take turns, so that each is met with all the others."""
     family, order, counted = FAMILIES[index % 3], 1 + index // 3 % 8, index // 24 % 2 == index % 2
     for attempt in itertools.count():
-        draw = _Draw(1000 * index + attempt)
+        draw = Draw(1000 * index + attempt)
         try:
             spec = bitloop.Spec(name=f"loop{index}", formats=FORMATS, **draw.keys(family, order, counted))
             if _usable(bitloop.design(spec)):
@@ -51,7 +51,7 @@ def _usable(design: bitloop.Design) -> bool:
     return design.deadbeat is not None or 10 <= ratio <= 1000
 
 
-class _Draw(random.Random):
+class Draw(random.Random):
     def spread(self, low: float, high: float) -> float:
         """Evenly on a logarithmic scale, to three digits."""
         return float(f"{low * (high / low) ** self.random():.3g}")

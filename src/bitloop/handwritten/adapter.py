@@ -43,6 +43,11 @@ _DEFAULT_FLAGS = ("-ffp-contract=off",) if platform.machine().lower() in ("arm64
 def adapter_interface(design: Design) -> Interface:
     """`ADAPTER` with the spec's ports and setters. It needs `tune` only if a scenario calls that."""
     design.spec.required_plant("--adapter")
+    if design.analysis.others:
+        raise SpecError(
+            f"{design.spec.label}: measurement: --adapter measures the margins through one sensor, so it "
+            "cannot check state feedback with several. Verify the generated C in its place."
+        )
     inputs, output = ports(design.spec, "f64")
     setters = (one for one in physical_setters(design) if one.name != "tune" or calls_tune(design.spec))
     return replace(ADAPTER, inputs=inputs, output=output, setters=tuple(setters))

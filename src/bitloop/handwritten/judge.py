@@ -21,6 +21,7 @@ from bitloop.simulate.loop import Samples
 from bitloop.simulate.scenarios import standard_scenarios
 from bitloop.simulate.stimulus import Chunk, Stimulus
 from bitloop.spec import Scenario, Spec
+from bitloop.synthesis import Design
 from bitloop.synthesis import design as design_loop
 from bitloop.verdicts.faithful import fidelity
 from bitloop.verdicts.figures import FIGURES, shortfalls, with_unit
@@ -53,7 +54,7 @@ def verify_firmware(specs: Sequence[Spec], files: Sequence[Path], options: Optio
         with running(files, compiler, interface) as runner:
             return judge(HostLoop(runner, design, interface), compiler, options.trace)
     except RunError as error:
-        return Verification((_not_run(design.spec, interface, error),), (_run(design.spec, compiler),))
+        return Verification((_not_run(design, interface, error),), (_run(design.spec, compiler),))
 
 
 def judge(loop: HostLoop, compiler: Compiler, traces: Path | None = None) -> Verification:
@@ -160,7 +161,8 @@ def _beyond_limits(loop: HostLoop, scenario: Scenario, chunk: Chunk, samples: Sa
     )
 
 
-def _not_run(spec: Spec, interface: Interface, error: RunError) -> FirmwareResult:
+def _not_run(design: Design, interface: Interface, error: RunError) -> FirmwareResult:
+    spec = design.spec
     return FirmwareResult(
         spec=spec.label,
         format=ADAPTER.format,
@@ -171,7 +173,7 @@ def _not_run(spec: Spec, interface: Interface, error: RunError) -> FirmwareResul
         faithful=False,
         meets_requirements=False,
         deviation=np.inf,
-        tolerance=tolerance(spec, interface.measurements[0].converter),
+        tolerance=tolerance(design, interface),
         mismatch=None,
         failures=(str(error),),
         regulates=False,

@@ -49,7 +49,7 @@ class Realization:
         if not self.design.has_plant:
             low, high = self.design.spec.output.range
             return max((high - low) / 1000, 2 * abs(self.program.interface.output.converter.step))
-        return tolerance(self.design.spec, self.program.interface.measurements[0].converter)
+        return tolerance(self.design, self.program.interface)
 
     @property
     def bumpless(self) -> bool:

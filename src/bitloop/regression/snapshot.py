@@ -16,6 +16,7 @@ from bitloop.spec import Spec, limits, text
 from bitloop.spec.problem import Problem
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import PidLaw
+from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 from bitloop.verdicts.figures import computed, followed_sines
 
 _NOT_BY_KEY = ("scenario", "formulas")
@@ -58,8 +59,10 @@ def _flat(table: Mapping[str, Any], path: str) -> Iterator[tuple[str, str]]:
 
 
 def coefficients(design: Design) -> dict[str, float]:
-    """A PID's gains, and the weight of each term in the difference equation for u[k]."""
+    """A PID's gains, and the weight of each term in the difference equation for u[k]. Or K, N and L."""
     law, den = design.law, design.controller.exact_den
+    if isinstance(law, StateFeedbackLaw):
+        return law.named_gains([signal.name for signal in design.spec.measurements])
     found = {key: float(getattr(law, key)) for key in ("kp", "ki", "kd")} if isinstance(law, PidLaw) else {}
     feedback, forward = (pad(path.exact_num, len(den)) for path in (design.controller, design.setpoint_path))
     inputs = [("e", feedback, 1)] if feedback == forward else [("r", forward, 1), ("y", feedback, -1)]

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bitloop.program.converter import Converter
 from bitloop.program.interface import CType, Field, Interface, layout
 from bitloop.simulate.cascade_gains import actuator_gain, inner_uncertainty
+from bitloop.simulate.gains import other_counts
 from bitloop.simulate.ideal import ideal_stepper
 from bitloop.simulate.loop import Loop, Samples, uncoded
 from bitloop.simulate.stimulus import Chunk, Floats, Stimulus
-from bitloop.spec import Spec
 from bitloop.synthesis import Design, PlantState
 
 SHARE_OF_MOVE = 0.02
@@ -42,13 +41,15 @@ def ideal_loop(
     )
 
 
-def tolerance(spec: Spec, sensor: Converter) -> float:
+def tolerance(design: Design, interface: Interface) -> float:
     """`require.fidelity`, by default the larger of 0.1% of the measurement's span and two counts.
 
+    Under state feedback a count of every sensor moves the plant, so those of the others are added.
     A realization is chosen by this. In a scenario, `IdealComparison.tolerance` may allow less.
     """
-    low, high = spec.measurement.range
-    return spec.require.fidelity or max((high - low) / 1000, 2 * abs(sensor.step))
+    low, high = design.spec.measurement.range
+    count = abs(interface.measurements[0].converter.step) + other_counts(design.analysis, interface)
+    return design.spec.require.fidelity or max((high - low) / 1000, 2 * count)
 
 
 class Deviation:
@@ -109,13 +110,14 @@ class IdealComparison:
     def tolerance(self) -> float:
         """`tolerance`, lowered by default for a small move, but not below what the converters resolve."""
         design, sensor = self._design, self._interface.measurements[0]
-        allowed, move = tolerance(design.spec, sensor.converter), float(self._most - self._least)
+        allowed, move = tolerance(design, self._interface), float(self._most - self._least)
         if design.spec.require.fidelity or not 0 < SHARE_OF_MOVE * move < allowed:
             return allowed
         level = max(abs(self._least), abs(self._most))
         resolution = 2 * abs(sensor.converter.step) + float(level) * 2**-20 * (sensor.ctype is not CType.F64)
         if design.analysis.stable:
             resolution += 2 * abs(self._interface.output.converter.step) * actuator_gain(design.analysis)
+            resolution += 2 * other_counts(design.analysis, self._interface)
             resolution += 2 * inner_uncertainty(design.analysis, self._interface, [0.0] * len(design.loops))
         return min(allowed, max(SHARE_OF_MOVE * move, resolution, float(level) * 2**-30))
 

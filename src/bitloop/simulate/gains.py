@@ -1,14 +1,18 @@
 """How strongly a linear loop passes noise and rounding on to the plant's output. These are estimates."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bitloop.lti import LoopAnalysis, TransferFunction, complex_math
+from bitloop.program.interface import Interface
 from bitloop.simulate.stimulus import Floats
 
 Phasors = NDArray[np.complex128]
+
+_ANGLES = np.unique(np.concatenate((np.geomspace(1e-7, math.pi, 600), np.linspace(0, math.pi, 400)[1:])))
 
 
 def frequency_response(model: TransferFunction, angles: Floats, sample_time: float = 1.0) -> Phasors:
@@ -25,29 +29,42 @@ def frequency_response(model: TransferFunction, angles: Floats, sample_time: flo
     return values
 
 
-def noise_gain(analysis: LoopAnalysis) -> float:
-    """The standard deviation of the plant's output under white noise of 1 at the sensor."""
-    angles, plant, controller, loop_gain = _responses(analysis)
-    power = np.abs(plant * controller / (1 + loop_gain)) ** 2
-    return math.sqrt(float(np.sum(power * np.gradient(angles))) / math.pi)
+def noise_gain(analysis: LoopAnalysis, sensor: int = 0) -> float:
+    """The standard deviation of the plant's first output under white noise of 1 at a sensor."""
+    power = _closed_loop_gains(analysis.paths)[1 + sensor] ** 2
+    return math.sqrt(float(np.sum(power * np.gradient(_ANGLES))) / math.pi)
 
 
 def disturbance_gain(analysis: LoopAnalysis) -> float:
-    """The largest gain from the plant's input to its output, with the loop closed."""
-    _, plant, _, loop_gain = _responses(analysis)
-    return float(np.abs(plant / (1 + loop_gain)).max())
+    """The largest gain from the plant's input to its first output, with the loop closed."""
+    return float(_closed_loop_gains(analysis.paths)[0].max())
 
 
 def own_path_gain(analysis: LoopAnalysis, path: TransferFunction) -> float:
     """As `disturbance_gain`, for a disturbance that reaches the plant's output through this model."""
-    angles, _, _, loop_gain = _responses(analysis)
-    response = frequency_response(path, angles, float(analysis.sample_time))
+    loop_gain = sum(frequency_response(p, _ANGLES) * frequency_response(c, _ANGLES) for p, c in analysis.paths)
+    response = frequency_response(path, _ANGLES, float(analysis.sample_time))
     return float(np.abs(response / (1 + loop_gain)).max())
 
 
-def _responses(analysis: LoopAnalysis) -> tuple[Floats, Phasors, Phasors, Phasors]:
-    """The frequencies; the plant and the controller of the first measurement; and the whole loop's gain."""
-    angles = np.unique(np.concatenate((np.geomspace(1e-7, math.pi, 600), np.linspace(0, math.pi, 400)[1:])))
-    paths = [[frequency_response(model, angles) for model in path] for path in analysis.paths]
-    plant, controller = paths[0]
-    return angles, plant, controller, np.sum([p * c for p, c in paths], axis=0)
+def other_counts(analysis: LoopAnalysis, interface: Interface) -> float:
+    """With state feedback, how far one count of each further sensor can move the first measurement.
+
+    A count is taken as at most 1% of its range. The result has two digits, so all machines agree on it.
+    """
+    if not analysis.others or not analysis.stable:
+        return 0.0
+    sensors = (port.converter for port in interface.measurements[1:])
+    total = sum(
+        min(abs(sensor.step), (sensor.high - sensor.low) / 100) * float(gains.max())
+        for sensor, gains in zip(sensors, _closed_loop_gains(analysis.paths)[2:], strict=True)
+    )
+    return float(f"{total:.2g}")
+
+
+@lru_cache(maxsize=16)
+def _closed_loop_gains(models: tuple[tuple[TransferFunction, TransferFunction], ...]) -> list[Floats]:
+    """To the plant's first output: from its input, and then from each sensor."""
+    paths = [[frequency_response(model, _ANGLES) for model in path] for path in models]
+    closed = paths[0][0] / (1 + np.sum([plant * controller for plant, controller in paths], axis=0))
+    return [np.abs(closed), *(np.abs(closed * controller) for _, controller in paths)]

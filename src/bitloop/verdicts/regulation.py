@@ -11,7 +11,7 @@ from bitloop.lti import LoopAnalysis
 from bitloop.lti.step import SETTLING_BAND
 from bitloop.program.interface import CType, Interface
 from bitloop.simulate.cascade_gains import actuator_gain, inner_uncertainty
-from bitloop.simulate.gains import noise_gain
+from bitloop.simulate.gains import noise_gain, other_counts
 from bitloop.simulate.loop import Samples
 from bitloop.simulate.scenarios import StandardScenario
 from bitloop.simulate.stimulus import Chunk, Floats, Stimulus, first_sample
@@ -280,8 +280,10 @@ def _expected(stimulus: Stimulus, interface: Interface, analysis: LoopAnalysis) 
         # A limit cycle of one count is normal, but not if the output has only a few counts.
         resolution += min(abs(actuator.step), (actuator.high - actuator.low) / 100) * actuator_gain(analysis)
     resolution += inner_uncertainty(analysis, interface, stimulus.noise)
-    if analysis.stable and stimulus.noise[0]:
-        resolution += 5 * stimulus.noise[0] * noise_gain(analysis)
+    resolution += 2 * other_counts(analysis, interface)
+    for index, sigma in enumerate(stimulus.noise[: len(analysis.paths)]):
+        if analysis.stable and sigma:
+            resolution += 5 * sigma * noise_gain(analysis, index)
     return Expected(
         rise=max(3, round(rise) + stimulus.plant.delay + 1),
         settling=settling,

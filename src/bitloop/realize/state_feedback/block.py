@@ -15,7 +15,7 @@ from bitloop.realize.controller.slow_part import finest_error
 from bitloop.realize.signals import MARGIN, Signal, Term, peak_of
 from bitloop.realize.state_feedback.estimator import Estimator
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan
-from bitloop.realize.state_feedback.quantities import Deviation, Product, Quantity, reach_of, summed, terms_of
+from bitloop.realize.state_feedback.quantities import Deviation, Product, Quantity, reach_of, terms_of
 
 ANTI_WINDUP = "Anti-windup: the integral does not take the demand further beyond a limit."
 

@@ -20,6 +20,11 @@ _POINTS = 20_000
 _NOISE = 1e-11
 
 
+def open_loop_zeros(loop: LoopAnalysis) -> tuple[complex, ...]:
+    """With several measurements the loop gain is a sum, so its zeros are not those of its parts."""
+    return loop.loop_gain.zeros() if loop.others else (*loop.plant.zeros(), *loop.controller.zeros())
+
+
 @dataclass(frozen=True)
 class Factors:
     gain: float
@@ -28,7 +33,7 @@ class Factors:
 
     @staticmethod
     def of(loop: LoopAnalysis) -> "Factors":
-        powers = Counter((*loop.plant.zeros(), *loop.controller.zeros()))
+        powers = Counter(open_loop_zeros(loop))
         powers.subtract((*loop.plant.poles(), *loop.controller.poles()))
         return Factors(loop.loop_gain.num[0], {root: power for root, power in powers.items() if power})
 

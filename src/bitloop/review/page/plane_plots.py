@@ -14,7 +14,7 @@ from bitloop.build import Build
 from bitloop.lti import LoopAnalysis, complex_math, stable_gains
 from bitloop.review.page import canvas
 from bitloop.review.page.canvas import ACCENT, FAINT, FORMAT_COLOURS, GREY, INK, Key, Plot, finished, panels
-from bitloop.review.page.loop_gain import Factors
+from bitloop.review.page.loop_gain import Factors, open_loop_zeros
 from bitloop.review.page.wording import number
 
 _HEIGHT = 4.0
@@ -77,6 +77,8 @@ def pole_plot(build: Build, window: Window) -> Plot:
         axes.plot(points.real, points.imag, "o", color=colour, markersize=size, markeredgewidth=0, zorder=2.5)
         keys.append(Key(one.format, colour, "●"))
     caption = "Outlines are the design; dots are the same roots with each format’s rounded coefficients."
+    if loop.others:
+        caption += " The controller’s zeros are those of its path from the first measurement."
     return finished(figure, window.title("Poles and zeros"), keys, f"{caption} {_GUIDES}{beyond}")
 
 
@@ -84,7 +86,7 @@ def locus_plot(loop: LoopAnalysis, window: Window) -> Plot:
     figure, axes = _plane(window)
     poles, zeros = (
         (*loop.plant.poles(), *loop.controller.poles()),
-        (*loop.plant.zeros(), *loop.controller.zeros()),
+        open_loop_zeros(loop),
     )
     caption = "The closed-loop poles as the controller is multiplied by a gain k from 0 to infinity."
     if window.close or len(poles) <= _MOST_BRANCHES:

@@ -5,10 +5,12 @@ from typing import Any
 from bitloop.lti import TransferFunction, as_transfer_function
 from bitloop.lti.polynomial import deflate
 from bitloop.realize.describe import difference_equation
+from bitloop.realize.state_feedback.describe import law_in_words
 from bitloop.review.page import wording
 from bitloop.review.page.wording import number, quantity
 from bitloop.spec import Compensator, Deadbeat
 from bitloop.synthesis import Design, PidLaw
+from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 from bitloop.synthesis.step_words import left_out_of_linear_figures, step_in_words
 
 
@@ -17,7 +19,7 @@ def loop_summary(design: Design) -> dict[str, Any]:
     plants = [as_transfer_function(spec.plant_model()), design.plant] if spec.plant else []
     given = [as_transfer_function(keys.model())] if isinstance(keys, Compensator) else []
     family, settings = _controller(design)
-    return {
+    found: dict[str, Any] = {
         "family": family,
         "settings": settings,
         "whole_step": list(step_in_words(design)),
@@ -27,6 +29,10 @@ def loop_summary(design: Design) -> dict[str, Any]:
         "controller": [_model("C", m) for m in (*(m for m in given if not m.sample_time), design.controller)],
         "equation": [wording.signs(term) for term in difference_equation(design)],
     }
+    if isinstance(design.law, StateFeedbackLaw):
+        found |= {"controller": [], "equation": []}
+        found["law"] = [wording.signs(text) for text in law_in_words(spec, design.law)]
+    return {"law": []} | found
 
 
 def _operating_point(design: Design) -> str:
@@ -66,6 +72,8 @@ def _controller(design: Design) -> tuple[str, list[tuple[str, str]]]:
         stated = keys.model_fields_set - {"type", "tunable", *gains} | {"form", "anti_windup"}
         settings += [_setting(keys, key) for key in type(keys).model_fields if key in stated]
         return f"{''.join(name[1] for name, gain in gains.items() if gain).upper()} controller", settings
+    if isinstance(law, StateFeedbackLaw):
+        return "State feedback", []
     if isinstance(keys, Deadbeat) and design.deadbeat:
         settings = [_setting(keys, key) for key in ("variant", "input", "extra_samples")]
         return "Deadbeat controller", [

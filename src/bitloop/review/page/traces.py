@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bitloop.program.interface import Role
+from bitloop.program.interface import Interface, Role
 from bitloop.realize.realization import Realization
 from bitloop.simulate.fidelity import IdealComparison, ideal_loop
 from bitloop.simulate.loop import Loop
@@ -22,7 +22,6 @@ MOST_SAMPLES = 2**19
 _MOST_FINE = 4000
 """A longer scenario is drawn at its samples only."""
 _HUGE = 1e150
-_UNLIMITED = ideal_interface((-_HUGE, _HUGE), (-_HUGE, _HUGE))
 
 
 @dataclass
@@ -53,17 +52,17 @@ def linear_response(design: Design, setpoint: float, disturbance: float) -> tupl
     It lasts until the loop has settled, or until its instability is plain.
     """
     loop, plant = _linear_loop(design)
-    delay = plant.delay
+    delay, interface = plant.delay, _unlimited(design.spec)
     outputs, efforts = np.empty(0), np.empty(0)
 
     def extend(length: int) -> None:
         nonlocal outputs, efforts
         while (more := min(length, MOST_SAMPLES, len(outputs) + CHUNK) - len(outputs)) > 0:
-            chunk = Chunk.steady(_UNLIMITED, plant, float(setpoint), more)
+            chunk = Chunk.steady(interface, plant, float(setpoint), more)
             chunk.disturbances[0] = disturbance
             samples = loop.advance(chunk)
             outputs = np.concatenate((outputs, samples.plant_output))
-            efforts = np.concatenate((efforts, samples.physical(_UNLIMITED.output)))
+            efforts = np.concatenate((efforts, samples.physical(interface.output)))
 
     if not design.analysis.stable:
         growth = math.log(max(abs(design.analysis.poles[0]), 1))
@@ -84,11 +83,12 @@ def linear_response(design: Design, setpoint: float, disturbance: float) -> tupl
 def sine_response(design: Design, frequency: float, samples: int) -> tuple[Floats, Floats, Floats]:
     """The setpoint sin(frequency · t), and both outputs of `linear_response` under it."""
     loop, plant = _linear_loop(design)
-    chunk = Chunk.steady(_UNLIMITED, plant, 0.0, samples)
+    interface = _unlimited(design.spec)
+    chunk = Chunk.steady(interface, plant, 0.0, samples)
     sine = np.sin(frequency * design.spec.sample_time * np.arange(samples))
     chunk.setpoint[:] = chunk.inputs[0] = sine
     run = loop.advance(chunk)
-    return sine, run.plant_output, run.physical(_UNLIMITED.output)
+    return sine, run.plant_output, run.physical(interface.output)
 
 
 def _linear_loop(design: Design) -> tuple[Loop, SampledPlant]:
@@ -96,12 +96,20 @@ def _linear_loop(design: Design) -> tuple[Loop, SampledPlant]:
     plant = replace(
         design.sampled_plant, input_offset=0.0, output_offsets=(0.0,) * len(design.sampled_plant.C)
     )
+    interface = _unlimited(design.spec)
     loop = ideal_loop(
-        replace(design, spec=_linear_spec(design.spec), sampled_plant=plant), _UNLIMITED, recording=True
+        replace(design, spec=_linear_spec(design.spec), sampled_plant=plant), interface, recording=True
     )
     # A derivative starts from its first input, which must not be the step.
-    loop.advance(Chunk.steady(_UNLIMITED, plant, 0.0, 1))
+    loop.advance(Chunk.steady(interface, plant, 0.0, 1))
     return loop, plant
+
+
+def _unlimited(spec: Spec) -> Interface:
+    """The ports in float64, with no limits."""
+    single = ideal_interface((-_HUGE, _HUGE), (-_HUGE, _HUGE))
+    sensors = (replace(single.measurements[0], name=signal.name) for signal in spec.measurements)
+    return replace(single, inputs=(single.setpoint, *sensors))
 
 
 def _linear_spec(spec: Spec) -> Spec:

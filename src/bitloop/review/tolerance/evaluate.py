@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bitloop.build import Build
 from bitloop.errors import DesignError, SpecError
@@ -15,11 +15,12 @@ from bitloop.review.tolerance.result import PlantResult
 from bitloop.review.tolerance.screen.loops import APPROXIMATE, Estimate, Screen, estimates
 from bitloop.spec import Spec
 from bitloop.synthesis import sample_plant
+from bitloop.synthesis.state_feedback.paths import other_plants
 from bitloop.verdicts.figures import computed, followed_sines, limits, shortfalls
 from bitloop.verdicts.requirements import instability
 
-Controller = tuple[TransferFunction, TransferFunction]
-"""The feedback path and the setpoint path, with their coefficients as rounded."""
+Controller = tuple[TransferFunction, ...]
+"""The feedback path, the setpoint path and any further feedback paths, with their coefficients as rounded."""
 Case = tuple[Variant, str]
 """A plant and a format."""
 
@@ -31,7 +32,9 @@ _CLOSE_CALL = 1e-4
 def exact_loop(spec: Spec, values: Mapping[str, float], controller: Controller) -> LoopAnalysis:
     """The controller on the plant with these values. Every exact figure of a sweep comes from here."""
     plant, _ = sample_plant(spec.plant_model(values), spec.period, spec.compute_delay)
-    return analyse(plant, *controller)
+    feedback, setpoint_path, *others = controller
+    plants = other_plants(spec, plant, values) if others else ()
+    return replace(analyse(plant, feedback, setpoint_path), others=tuple(zip(plants, others, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,12 @@ class Evaluator:
 
     @staticmethod
     def of(build: Build) -> "Evaluator":
-        controllers = {one.format: (one.controller, one.setpoint_path) for one in build.realizations}
+        controllers = {
+            one.format: (one.controller, one.setpoint_path, *one.other_feedback) for one in build.realizations
+        }
         sines = followed_sines(build.design)
-        screens = {} if sines else {format: Screen(*paths) for format, paths in controllers.items()}
+        exact_only = sines or build.design.analysis.others
+        screens = {} if exact_only else {format: Screen(*paths) for format, paths in controllers.items()}
         # A scenario may hold a million points, and the linear loop needs none.
         return Evaluator(build.spec.model_copy(update={"scenarios": ()}), controllers, sines, screens)
 
@@ -70,12 +76,15 @@ class Evaluator:
             for format in self.controllers
         ]
 
+    def loop(self, values: Mapping[str, float], format: str) -> LoopAnalysis:
+        return exact_loop(self.spec, values, self.controllers[format])
+
     def exact(self, cases: Sequence[Case]) -> list[PlantResult]:
         return [self._exact(variant, format) for variant, format in cases]
 
     def _exact(self, variant: Variant, format: str) -> PlantResult:
         try:
-            loop = exact_loop(self.spec, variant.values, self.controllers[format])
+            loop = self.loop(variant.values, format)
             if not loop.stable:
                 return self._result(variant, format, abs(loop.poles[0]), {}, is_exact=True)
             delay = math.inf if loop.margins.delay is None else loop.margins.delay

@@ -10,7 +10,7 @@ from bitloop.build import Build, files_of
 from bitloop.errors import DesignError, SpecError
 from bitloop.files import write_generated
 from bitloop.handwritten.loop import HostLoop
-from bitloop.lti import LoopAnalysis, analyse
+from bitloop.lti import LoopAnalysis
 from bitloop.program.interface import Interface
 from bitloop.review.tolerance.evaluate import Evaluator
 from bitloop.review.tolerance.plants import Variant
@@ -51,8 +51,8 @@ class ScenarioRunner:
 
     def _on_plant(self, variant: Variant, runners: Mapping[str, HostRunner]) -> list[dict[str, Regulation]]:
         try:
-            linear, plant = sample_spec_plant(self.evaluator.spec, variant.values)
-            loops = {format: analyse(linear, *self.evaluator.controllers[format]) for format in runners}
+            _, plant = sample_spec_plant(self.evaluator.spec, variant.values)
+            loops = {format: self.evaluator.loop(variant.values, format) for format in runners}
             return [
                 {one.name: self._judged(one, runner, plant, loops[format]) for one in self.scenarios}
                 for format, runner in runners.items()

@@ -13,14 +13,14 @@ from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 def state_feedback(
     equations: Equations, design: Design, law: StateFeedbackLaw, sensors: Sequence[Port], output: Port
 ) -> None:
-    model, point = law.model, float(law.output_offset)
+    model, point, levels = law.model, design.sampled_plant.input_offset, design.sampled_plant.output_offsets
     x, used, moved = (_names(name, len(model.G)) for name in ("x", "used", "moved"))
     y, e = _names("y", len(model.C)), _names("e", len(model.C))
     u = _names("u", model.past_outputs + 1)
     equations.state |= dict.fromkeys((*x, *u[1:], "integral", "started"), 0.0)
-    equations.both(f"r = setpoint - {float(law.measurement_offsets[0])!r}")
-    for name, port, offset in zip(y, sensors, law.measurement_offsets, strict=True):
-        equations.both(f"{name} = v_{port.name} - {float(offset)!r}")
+    equations.both(f"r = setpoint - {levels[0]!r}")
+    for name, port, offset in zip(y, sensors, levels, strict=True):
+        equations.both(f"{name} = v_{port.name} - {offset!r}")
     limit = design.spec.controller.integral_limit
     bound = [f"integral = min(max(integral, {limit[0]!r}), {limit[1]!r})"] if limit else []
 

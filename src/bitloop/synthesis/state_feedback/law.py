@@ -1,5 +1,6 @@
 """The equations of state feedback, in physical units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
@@ -64,6 +65,13 @@ class StateFeedbackLaw:
     @property
     def has_observer(self) -> bool:
         return self.form != "measured"
+
+    def named_gains(self, measurements: Sequence[str]) -> dict[str, float]:
+        """Each entry of K, N and L, under a name such as `L[speed, position]`."""
+        gains = {f"K[{name}]": k for name, k in zip((*self.state_names, "integral"), self.K, strict=False)}
+        for state, row in zip(self.state_names, self.L, strict=True) if self.has_observer else ():
+            gains |= {f"L[{state}, {name}]": gain for name, gain in zip(measurements, row, strict=True)}
+        return {name: float(gain) for name, gain in (gains | {"N": self.N}).items()}
 
     def to_dict(self) -> dict[str, object]:
         return {
