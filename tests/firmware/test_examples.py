@@ -8,8 +8,8 @@ import bitloop
 SPECS = sorted((ROOT / "firmware_examples").glob("*/*.toml"))
 
 
-def test_there_are_four():
-    assert [spec.stem for spec in SPECS] == ["buck", "current", "heater", "motor"]
+def test_none_is_missing():
+    assert [spec.stem for spec in SPECS] == ["buck", "current", "heater", "motor", "pendulum"]
 
 
 @pytest.mark.parametrize("spec", SPECS, ids=lambda spec: spec.stem)

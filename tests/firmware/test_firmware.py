@@ -17,7 +17,7 @@ import bitloop
 from bitloop.run.process import start, stop
 
 EXAMPLES = ROOT / "firmware_examples"
-FORMATS = {"motor": "q15", "buck": "f32", "current": "q31", "heater": "q15"}
+FORMATS = {"motor": "q15", "buck": "f32", "current": "q31", "heater": "q15", "pendulum": "q15"}
 
 
 def need_tools(name):
@@ -69,8 +69,26 @@ def physical(codes, side):
     return low + (codes - first) * (high - low) / (last - first)
 
 
+def check_balancing(spec, heading, columns):
+    """The plant is unstable, so it cannot be replayed from the outputs. Newton's laws are checked instead."""
+    assert heading == "sample,setpoint,position,angle,output"
+    sample, setpoint, position, angle, output = columns
+    assert np.array_equal(sample, np.arange(2800))
+    for end in (1400, 2800):
+        assert np.abs(setpoint - position)[end - 100 : end].max() <= 60  # 3 mm
+    assert position[:100].min() < -100 and 20 < np.abs(angle).max() < 100  # it first goes the wrong way
+
+    # The force is all that moves the centre of mass, but for the friction.
+    x, tilt = map(physical, (position, angle), spec.measurements)
+    push = np.cumsum(np.cumsum(physical(output, spec.output)) - 0.1 * x / 0.005) * 0.005**2
+    assert np.abs(0.7 * x - 0.2 * 0.3 * tilt - push).max() < 0.003
+
+
 def test_the_interrupt_driven_loop_regulates(example):
     heading, *lines = example.make("run").splitlines()
+    if example.name == "pendulum":
+        check_balancing(example.spec, heading, np.array([line.split(",") for line in lines], int).T)
+        return
     assert heading == "sample,setpoint,measurement,output"
     sample, setpoint, measurement, output = np.array([line.split(",") for line in lines], int).T
     assert len(sample) >= 300 and np.array_equal(sample, np.arange(len(sample)))
@@ -101,7 +119,8 @@ def test_the_selftest_passes(example):
 
 def test_hil_passes_over_the_emulated_uart(example):
     """Scenarios are no part of the hash, so a short one can stand in. The stress inputs run in full."""
-    short = [example.spec.scenarios[0].replace(duration=None, samples=150, setpoint=1.0, disturbance=0)]
+    level = 0.2 if example.name == "pendulum" else 1.0
+    short = [example.spec.scenarios[0].replace(duration=None, samples=150, setpoint=level, disturbance=0)]
     with example.started("run-hil") as emulator:
         port = re.search(r"/dev/\S+", emulator.stdout.readline().decode())[0]
         verification = bitloop.hil(example.spec.replace(scenarios=short), port, timeout=60, boot_time=0)

@@ -42,7 +42,9 @@ def disturbance_gain(analysis: LoopAnalysis) -> float:
 
 def own_path_gain(analysis: LoopAnalysis, path: TransferFunction) -> float:
     """As `disturbance_gain`, for a disturbance that reaches the plant's output through this model."""
-    loop_gain = sum(frequency_response(p, _ANGLES) * frequency_response(c, _ANGLES) for p, c in analysis.paths)
+    loop_gain = sum(
+        frequency_response(p, _ANGLES) * frequency_response(c, _ANGLES) for p, c in analysis.paths
+    )
     response = frequency_response(path, _ANGLES, float(analysis.sample_time))
     return float(np.abs(response / (1 + loop_gain)).max())
 
