@@ -54,7 +54,7 @@ def one_more(match):
         pytest.param("q15", r"s->integral_residual = integral_sum.*", "", id="state update"),
         pytest.param("f32", r"s->last_output = demand;", "", id="state that no scenario reads"),
         pytest.param("f32", r"s->bad_input = 1u;", "", id="only NaN shows it"),
-        pytest.param("q15", r"s->integral = \(manual.*", "(void)manual; (void)terms;", id="resume"),
+        pytest.param("q15", r"s->integral = demand - terms;", "(void)demand; (void)terms;", id="resume"),
         pytest.param("q15", r"s->lag1 = 0;", "", id="init"),
     ],
 )

@@ -15,7 +15,20 @@ from bitloop.realize.realization import Realization
 from bitloop.templating import MARK, comment, render
 from bitloop.version import __version__
 
-_HELPER_ORDER = ("mul", "upper", "add", "outside", "beyond", "not_finite", "with_sign", "min", "max", "clamp")
+_HELPER_ORDER = (
+    "mul",
+    "upper",
+    "add",
+    "outside",
+    "beyond",
+    "not_finite",
+    "with_sign",
+    "min",
+    "max",
+    "clamp",
+    "wrap",
+    "wrap_binary",
+)
 
 
 def c_files(realization: Realization, templates: Path | None = None) -> dict[str, str]:

@@ -10,6 +10,7 @@ from bitloop.program.interface import CType, Number, rounded
 from bitloop.templating import comment
 
 _WIDTH = 100
+_FOR_EACH_TYPE = ("min", "max", "clamp", "wrap", "wrap_binary")
 _SUFFIX = {CType.I32: "32", CType.I64: "64", CType.F32: "", CType.F64: ""}
 
 
@@ -134,6 +135,9 @@ class Writer:
                 tests = [self._call("not_finite", arg.ctype, arg) for arg in args]
                 return " || ".join(tests)
             case ir.Outside(arg, low, high):
+                if arg.ctype.is_float and condition.exact:
+                    x = self.value(arg)
+                    return f"!(({x} >= {self.value(low)}) && ({x} <= {self.value(high)}))"
                 if not arg.ctype.is_float:
                     return (
                         f"({self.value(arg)} < {self.value(low)}) || ({self.value(arg)} > {self.value(high)})"
@@ -160,6 +164,12 @@ class Writer:
                 return f"{self._operand(arg)} & {_hexadecimal(2**bits - 1)}"
             case ir.Clamp(arg, low, high):
                 return self._call("clamp", arg.ctype, arg, low, high)
+            case ir.Wrap(arg, period, inverse):
+                if inverse:
+                    self.helpers |= {("beyond", arg.ctype), ("with_sign", arg.ctype)}
+                    return self._call("wrap", arg.ctype, arg, period, inverse)
+                binary = int(period.value).bit_count() == 1
+                return self._call("wrap_binary" if binary else "wrap", arg.ctype, arg, period)
             case ir.Product(left, right, ctype):
                 return self._call("mul", ctype, left, right)
             case ir.CopySign(size, arg):
@@ -194,7 +204,7 @@ def helper_name(prefix: str, helper: str, ctype: CType) -> str:
     """With the prefix, so that several controllers can be compiled as one unit."""
     if helper in ("mul", "upper"):  # macros, through which an analyser sees one expression
         return f"{prefix}_{helper}{ctype.bits}".upper()
-    return f"{prefix}_{helper}{_SUFFIX[ctype] if helper in ('min', 'max', 'clamp') else ''}"
+    return f"{prefix}_{helper}{_SUFFIX[ctype] if helper in _FOR_EACH_TYPE else ''}"
 
 
 def outward(bound: Fraction, upward: bool, digits: int) -> str:

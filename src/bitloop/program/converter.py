@@ -29,6 +29,11 @@ class Converter:
     def middle(self) -> float:
         return (self.low + self.high) / 2
 
+    @property
+    def slack(self) -> float:
+        """How far the rounding of float64 can move a count's physical value."""
+        return max(abs(self.low), abs(self.high), abs(self.offset)) * 2**-48 if self.step else 0.0
+
     def wrapped(self, physical: float) -> float:
         """The same point of the circle, within half a turn of the middle. Without a `period`, the value."""
         if not self.period:

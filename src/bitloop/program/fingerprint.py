@@ -81,8 +81,10 @@ def _tree(node: ir.Expr | ir.Condition, values: _Values) -> str:
             kind = "clamp"
         case ir.CopySign():
             kind = "copy sign"
+        case ir.Wrap():
+            kind = "wrap"
         case ir.Outside():
-            kind = "outside"
+            kind = "not within" if node.exact else "outside"
         case ir.Unset():
             kind = "zero"
         case ir.NotFinite():

@@ -123,6 +123,13 @@ class Port(Field):
     def span(self) -> Fraction:
         return Fraction(self.limits[1]) - Fraction(self.limits[0])
 
+    @property
+    def period(self) -> Fraction | None:
+        """With `measurement.wrap`, the length of a turn as a value in the C."""
+        if not self.converter.period:
+            return None
+        return Fraction(rounded(self.ctype, self.converter.period)) if self.ctype.is_float else self.span + 1
+
 
 @dataclass(frozen=True)
 class Setting(Field):

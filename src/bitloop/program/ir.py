@@ -111,26 +111,49 @@ class Clamp:
         return self.arg.ctype
 
 
-Expr = Const | Var | Op | Product | CopySign | Shift | LowBits | Cast | Clamp
+@dataclass(frozen=True)
+class Wrap:
+    """The value less whole periods, so that at most half a period is left.
+
+    For integers, exactly half a period counts as negative. For floats it keeps its sign.
+    """
+
+    arg: "Expr"
+    period: Const
+    inverse: Const | None = None
+    """For floats: 1 / period."""
+
+    @property
+    def ctype(self) -> CType:
+        return self.arg.ctype
+
+
+Expr = Const | Var | Op | Product | CopySign | Shift | LowBits | Cast | Clamp | Wrap
 
 
 @dataclass(frozen=True)
 class Compare:
     op: Literal["<", ">", ">="]
     arg: Var
-    limit: Const
+    limit: Const | Var
 
 
 @dataclass(frozen=True)
 class Outside:
     """True unless low <= arg <= high, so also for NaN. It guards rare work with one cheap test.
 
-    For floats `low` is -high or 0.0, and -0.0 counts as below 0.0.
+    A float is tested `by_bits`: then `low` is -high or 0.0, and -0.0 counts as below 0.0.
     """
 
     arg: Var
     low: Const
     high: Const
+    exact: bool = False
+    """Whether to compare a float with any two limits, and not by its bits."""
+
+    @property
+    def by_bits(self) -> bool:
+        return self.arg.ctype.is_float and not self.exact
 
 
 @dataclass(frozen=True)

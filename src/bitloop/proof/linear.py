@@ -66,7 +66,7 @@ def _value(expr: ir.Expr, values: dict[ir.Var, Affine]) -> Affine:
             return Affine(Fraction(number))
         case ir.Var():
             return values[expr]
-        case ir.Cast(arg) | ir.Clamp(arg) | ir.CopySign(_, arg):
+        case ir.Cast(arg) | ir.Clamp(arg) | ir.CopySign(_, arg) | ir.Wrap(arg):
             return _value(arg, values)
         case ir.Shift(arg, bits):
             return _value(arg, values) * Fraction(1, 2**bits)

@@ -177,8 +177,8 @@ class Explorer:
                 sides = (ir.Compare("<", arg, low), ir.Compare(">", arg, high))
                 return [one for side in sides for one in self._branches(side, path)[0]], inside
             case ir.Compare(op, arg, limit):
-                value, edge = self.known(path.values[arg], path), Fraction(limit.value)
-                above, below = (edge, value.high), (value.low, edge)
+                value, edge = (self.known(self._value(x, path, "a condition"), path) for x in (arg, limit))
+                above, below = (edge.low, value.high), (value.low, edge.high)
                 holds, fails = (below, above) if op == "<" else (above, below)
                 return [self._assume(path, arg, *holds)], self._assume(path, arg, *fails)
 
@@ -187,9 +187,12 @@ class Explorer:
         if isinstance(node, ir.Compare | ir.Outside | ir.Clamp):
             ends = (node.limit,) if isinstance(node, ir.Compare) else (node.low, node.high)
             known = [self._value(end, path, "a limit") for end in ends if end.ctype is node.arg.ctype]
-            by_bits = isinstance(node, ir.Outside) and node.arg.ctype.is_float
-            lopsided = by_bits and ends[0].value not in (0, -ends[-1].value)
-            if len(known) < len(ends) or Wild() in known or lopsided or ends[0].value > ends[-1].value:
+            suits = len(known) == len(ends) and Wild() not in known
+            if not isinstance(node, ir.Compare):
+                low, high = node.low.value, node.high.value
+                lopsided = isinstance(node, ir.Outside) and node.by_bits and low not in (0, -high)
+                suits = suits and low <= high and not lopsided
+            if not suits:
                 raise Unproven(f"{self.function} has a limit that does not suit its value")
 
     def _assume(self, path: Path, arg: ir.Var, low: Fraction, high: Fraction) -> Path | None:
@@ -245,6 +248,8 @@ class Explorer:
                 if least <= value.low and value.high <= most:
                     return value
                 return self.unknown(min(max(value.low, least), most), min(max(value.high, least), most))
+            case ir.Wrap(arg):
+                return self._wrapped(expr, self.known(self._value(arg, path, purpose), path), purpose)
             case ir.LowBits(arg, bits) | ir.Shift(arg, bits) if not 0 < bits < expr.ctype.bits:
                 raise Unproven(f"{purpose} in {self.function} shifts by {bits} bits")
             case ir.LowBits(arg, bits):
@@ -266,6 +271,20 @@ class Explorer:
                     return Wild()
                 return self._binary(expr.op if isinstance(expr, ir.Op) else "*", a, b)
         raise AssertionError(expr)
+
+    def _wrapped(self, wrap: ir.Wrap, value: Known, purpose: str) -> Known:
+        ctype, period = wrap.ctype, Fraction(wrap.period.value)
+        if ctype.is_float:
+            # With so few turns, the rounding of their product is below a quarter of a period.
+            inverse = Fraction(wrap.inverse.value) if wrap.inverse else 0
+            possible = max(-value.low, value.high) <= period * 2**20 and abs(inverse * period - 1) <= 2**-23
+            low, high = -period / 2, period / 2
+        else:
+            possible = 2 <= period <= ctype.limits[1] and ctype.bits >= 32
+            low, high = -Fraction(period // 2), Fraction((period - 1) // 2)
+        if not possible or wrap.period.ctype is not ctype:
+            raise Unproven(f"{purpose} in {self.function} has too many turns to wrap")
+        return self.unknown(low, high)
 
     def _binary(self, op: str, a: Known, b: Known) -> Known:
         if op == "+":

@@ -68,7 +68,8 @@ def _statement(block: Block, write: Callable[[], None]) -> ir.Block:
     with block.code.collect() as statements:
         write()
     body = rewritten(tuple(statements), prefixed) if block.code.prefix else tuple(statements)
-    outputs = tuple(_bound(signal) for signal in block.outputs)
+    assigned = {node.target for node in ir.walk(*body) if isinstance(node, ir.Assign)}
+    outputs = tuple(_bound(signal) for signal in block.outputs if signal.expr in assigned)
     return ir.Block(block.title, body, outputs, block.linear_model())
 
 

@@ -162,3 +162,21 @@ class Builder:
         bits = arithmetic.operand_bits(signal.peak) if fraction_bits is None else fraction_bits
         value = arithmetic.rescale(signal, bits, arithmetic.operand_type, nearest=not signal.operand)
         return Signal(value if isinstance(value, ir.Var) else self.let(name, value), signal.peak, bits)
+
+    def wrap(self, value: ir.Expr, period: Fraction, fraction_bits: int = 0) -> ir.Expr:
+        """The value on a circle, within half a turn of zero."""
+        ctype, arithmetic = value.ctype, self.arithmetic
+        if ctype.is_float:
+            inverse = arithmetic.constant(1 / period, 0, ctype, "per_turn", "1 / turn")
+            return ir.Wrap(value, arithmetic.constant(period, 0, ctype, "turn", "a full circle"), inverse)
+        note = f"a full circle: {period} counts" + (f" * 2^{fraction_bits}" if fraction_bits else "")
+        wide = CType.I64 if period * 2**fraction_bits > ctype.limits[1] else ctype
+        turn = arithmetic.constant(period, fraction_bits, wide, "turn", note)
+        return cast(ir.Wrap(cast(value, wide), turn), ctype)
+
+    def short_way(self, a: Signal, b: Signal, period: Fraction) -> ir.Expr:
+        """a - b on a circle, for two operands with the same fraction bits."""
+        reach = max(a.range[1] - b.range[0], b.range[1] - a.range[0]) * 2**a.fraction_bits
+        ctype = CType.I64 if a.expr.ctype is CType.I32 and reach >= 2**31 else a.expr.ctype
+        difference = ir.Op("-", cast(a.expr, ctype), cast(b.expr, ctype))
+        return cast(self.wrap(difference, period, a.fraction_bits), a.expr.ctype)

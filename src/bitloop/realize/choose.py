@@ -12,11 +12,12 @@ from bitloop.proof.linear import linearize
 from bitloop.realize.arithmetic import Arithmetic
 from bitloop.realize.assemble import assemble
 from bitloop.realize.chain import chain
-from bitloop.realize.controller.structure import Structure, linear_structure, pid_structure
+from bitloop.realize.controller.structure import Structure, structure_of
 from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
 from bitloop.realize.realization import Realization
 from bitloop.realize.scaling import ports
+from bitloop.realize.state_feedback.chain import state_feedback_chain
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan, state_feedback_plan
 from bitloop.realize.trial import OpenLoopTrial, Trial
 from bitloop.simulate.scenarios import StandardScenario, standard_scenarios, trial_scenarios
@@ -24,7 +25,7 @@ from bitloop.synthesis import Design
 from bitloop.synthesis.circle import Circle
 from bitloop.synthesis.law import PidLaw
 from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
-from bitloop.synthesis.windup import anti_windup, integral_limit, loop_speed
+from bitloop.synthesis.windup import loop_speed
 
 MAX_ORDER = 64
 
@@ -54,17 +55,16 @@ class Realizer:
             "bumpless",
             "external_saturation",
         }:
-            raise DesignError(f"{design.spec.label}: {key} can be designed, but has no C yet. Remove it.")
+            if isinstance(law, StateFeedbackLaw):
+                raise DesignError(f"{design.spec.label}: {key} can be designed, but has no C yet. Remove it.")
         if isinstance(law, StateFeedbackLaw):
             return state_feedback_plan(design, law)
-        if isinstance(law, PidLaw):
-            return pid_structure(law, integral_limit(design.spec, law))
-        if len(design.controller.den) > MAX_ORDER + 1:
+        if not isinstance(law, PidLaw) and len(law.controller.den) > MAX_ORDER + 1:
             raise DesignError(
-                f"{design.spec.label}: controller: its order is {len(design.controller.den) - 1}, and the "
+                f"{design.spec.label}: controller: its order is {len(law.controller.den) - 1}, and the "
                 f"limit is {MAX_ORDER}. Sample more slowly, so that the delay is fewer samples, or use a PID."
             )
-        return linear_structure(anti_windup(design, law))
+        return structure_of(design, law)
 
     @cached_property
     def trial_scenarios(self) -> tuple[StandardScenario, ...]:
@@ -149,7 +149,11 @@ class Realizer:
 
     def _build(self, interface: Interface, arithmetic: Arithmetic) -> Realization:
         design = self.design
-        program = assemble(interface, chain(interface, self.structure, arithmetic))
+        if isinstance(self.structure, StateFeedbackPlan):
+            blocks = state_feedback_chain(interface, design, self.structure, arithmetic)
+        else:
+            blocks = chain(interface, design, self.structure, arithmetic)
+        program = assemble(interface, blocks)
         controller, *others, setpoint_path = linearize(program, design.sample_time)
         error = _response_error([controller, *others, setpoint_path], design)
         if error > _POOR:

@@ -31,7 +31,12 @@ def ports(spec: Spec, format: str) -> tuple[tuple[Port, ...], Port]:
     """The inputs and the output of `step`."""
     setpoint = port("setpoint", Role.SETPOINT, spec.measurement, format, "measurement")
     measurements = (port(one.name, Role.MEASUREMENT, one, format, one.name) for one in spec.measurements)
-    return (setpoint, *measurements), port("output", Role.OUTPUT, spec.output, format, "output")
+    inputs = [setpoint, *measurements]
+    if spec.feedforward.range:
+        keys = {"counts": spec.feedforward.counts} if spec.feedforward.counts else {}
+        signal = Signal(range=spec.feedforward.range, unit=spec.output.unit, **keys)
+        inputs.append(port("feedforward", Role.FEEDFORWARD, signal, format, "feedforward"))
+    return tuple(inputs), port("output", Role.OUTPUT, spec.output, format, "output")
 
 
 def unresolved_counts(interface: Interface) -> Iterator[str]:
@@ -70,6 +75,10 @@ def _scaling(signal: Signal, format: str, key: str) -> tuple[CType, Converter]:
         return ctype, Converter(low, high, step, offset, float(first), float(last), not ctype.is_float)
     if ctype.is_float:
         return ctype, Converter(*inward(ctype, low, high), 0.0, 0.0, 0.0, 0.0, coded=False)
+    if signal.wrap:  # A power of two of counts in a turn makes wrapping a mask.
+        count, offset = (2 ** (ctype.bits - 1), 0.0) if low == 0 else (2**ctype.bits, (low + high) / 2)
+        first, step = 0 if low == 0 else -count // 2, (high - low) / count
+        return ctype, Converter(low, high - step, step, offset, float(first), float(first + count - 1), True)
     # Code 0 is physical zero, unless that would spend more than two bits on values outside the range.
     offset = 0.0 if max(-low, high) <= 2 * (high - low) else (low + high) / 2
     ends = Fraction(low) - Fraction(offset), Fraction(high) - Fraction(offset)

@@ -80,6 +80,34 @@ class Term:
     def gain_peak(self) -> Fraction:
         return self.gain.peak if isinstance(self.gain, Tunable) else abs(self.gain)
 
+    @property
+    def gain_least(self) -> Fraction:
+        return self.gain.least if isinstance(self.gain, Tunable) else abs(self.gain)
+
+
+@dataclass(frozen=True)
+class Feedforward:
+    """term + bias is added to the demand. The bias and the peak are values of the output."""
+
+    term: Term
+    bias: Fraction
+    peak_at_rest: Fraction
+    """The largest size of the term while its input is constant and within range."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a controller reads: the error, or the two signals that it is the difference of, or all three.
+
+    The setpoint and the measurement have the same fraction bits. On a circle they are the movements since the
+    last step.
+    """
+
+    setpoint: Signal | None = None
+    measurement: Signal | None = None
+    error: Signal | None = None
+    feedforward: tuple[Feedforward, ...] = ()
+
 
 def peak_of(terms: Sequence[Term]) -> Fraction:
     """A bound on the sum of these terms, with their coefficients rounded."""

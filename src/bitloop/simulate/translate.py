@@ -7,10 +7,11 @@ No text of the user's enters the source: only numbers, and names that the realiz
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from bitloop.program import ir
-from bitloop.program.interface import CType
+from bitloop.program.interface import CType, rounded
 from bitloop.program.program import Program
 
 
@@ -28,6 +29,7 @@ def define(arguments: Sequence[str], body: Sequence[str], **known: object) -> Ca
         "isfinite": math.isfinite,
         "floor": math.floor,
         "copysign": math.copysign,
+        "as_single": partial(rounded, CType.F32),
         **known,
     }
     cell = ["single = memoryview(bytearray(4)).cast('f')"]
@@ -66,10 +68,10 @@ def _block(body: Sequence[ir.Statement], nested: bool = False) -> list[str]:
 def _condition(condition: ir.Condition) -> str:
     match condition:
         case ir.Compare(op, arg, limit):
-            return f"{name(arg)} {op} {limit.value!r}"
+            return f"{name(arg)} {op} {_value(limit, [])}"
         case ir.Outside(arg, low, high):
             outside = f"not {low.value!r} <= {name(arg)} <= {high.value!r}"
-            signed_zero = arg.ctype.is_float and not low.value
+            signed_zero = condition.by_bits and not low.value
             return (
                 f"{outside} or not {name(arg)} and copysign(1.0, {name(arg)}) < 0.0"
                 if signed_zero
@@ -111,6 +113,11 @@ def _value(expr: ir.Expr, lines: list[str]) -> str:
             return (
                 f"({low.value!r} if {x} < {low.value!r} else {high.value!r} if {x} > {high.value!r} else {x})"
             )
+        case ir.Wrap(arg, period, inverse):
+            if inverse:
+                return _wrapped_float(_value(arg, lines), period, inverse, lines)
+            half = period.value // 2
+            return f"(({_value(arg, lines)} + {half}) % {period.value} - {half})"
     a, b = _value(expr.left, lines), _value(expr.right, lines)
     op = expr.op if isinstance(expr, ir.Op) else "*"
     if op in ("min", "max"):
@@ -119,3 +126,17 @@ def _value(expr: ir.Expr, lines: list[str]) -> str:
         lines.append(f"single[0] = {a} {op} {b}")
         return held("single[0]")
     return f"({a} {op} {b})"
+
+
+def _wrapped_float(value: str, period: ir.Const, inverse: ir.Const, lines: list[str]) -> str:
+    def rounding(source: str) -> str:
+        return f"as_single({source})" if period.ctype is CType.F32 else f"({source})"
+
+    x, size = f"t{len(lines)}", period.value
+    whole_turns = rounding(f"int({rounding(f'{x} * {inverse.value!r}')}) * {size!r}")
+    lines += [
+        f"{x} = {value}",
+        f"if abs({x}) > {size!r}: {x} = {rounding(f'{x} - {whole_turns}')}",
+        f"if abs({x}) > {size / 2!r}: {x} -= copysign({size!r}, {x})",  # this difference is exact
+    ]
+    return x

@@ -1,10 +1,12 @@
 """The first block: it bounds each argument of `step`, and rejects a sample that cannot be used."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
+from bitloop.errors import DesignError
 from bitloop.program import ir
-from bitloop.program.interface import CType, Port
+from bitloop.program.interface import CType, Number, Port, rounded
 from bitloop.realize.arithmetic import cast
 from bitloop.realize.block import Block
 from bitloop.realize.blocks.output import Hold
@@ -15,56 +17,103 @@ from bitloop.realize.signals import Signal
 FLOAT_REACH = 10
 """A float input is clamped at 2^10 times its range, which keeps every state finite."""
 
+Valid = Mapping[Port, tuple[float, float]]
+"""The physical limits of the readings that may be used."""
+
 
 def argument(port: Port) -> ir.Var:
     return ir.Var(port.name, port.ctype)
 
 
-class IntegerInputs(Block):
-    title = "input check"
-
-    def __init__(self, code: Builder, ports: Sequence[Port]) -> None:
-        super().__init__(code)
-        self.signals: dict[Port, Signal] = {}
-        self._clamped: list[Port] = []
-        for port in ports:
-            value, (low, high) = cast(argument(port), CType.I32), port.ctype.limits
-            # A converter that leaves half of the type unused frees bits for the coefficients.
-            if port.counted and 2 * (port.span + 1) <= high - low + 1:
-                value, (low, high) = code.local(f"{port.name}_count", CType.I32), map(int, port.limits)
-                self._clamped.append(port)
-            self.signals[port] = Signal.between(value, Fraction(low), Fraction(high))
-        self.outputs = tuple(self.signals[port] for port in self._clamped)
-        self.note = "An input beyond the converter's counts is clamped to them." if self._clamped else ""
-
-    def step(self) -> None:
-        note = "A count that the converter cannot give is clamped to its range."
-        for port in self._clamped:
-            low, high = ends(*port.limits, CType.I32, port.name, f"end of the range of {port.name}")
-            self.code.assign(
-                self.signals[port].var, ir.Clamp(cast(argument(port), CType.I32), low, high), note
-            )
-            note = ""
-
-
-class FloatInputs(Block):
-    """One test of a float's bits finds NaN, infinity and huge values together."""
+class InputCheck(Block):
+    """Ask for each input with `check` before the statements are written."""
 
     title = "input check"
-    note = (
-        "An argument that is NaN or infinite changes nothing but bad_input, and the last output is held. "
-        "An input beyond about 1,000 times its range is clamped there. Smaller inputs are not clamped."
-    )
 
-    def __init__(self, code: Builder, hold: Hold) -> None:
+    def __init__(self, code: Builder, hold: Hold | None, valid: Valid) -> None:
         super().__init__(code)
-        self._hold = hold
-        self._checks: list[tuple[Signal, ir.Expr, tuple[ir.Var, ...]]] = []
-        self._manual = argument(hold.port)
+        self._hold, self._valid = hold, valid
+        self._notes = [
+            f"A {port.name} outside {low:.7g} to {high:.7g} {port.unit}".rstrip()
+            + " changes nothing but bad_input, and the last output is held."
+            for port, (low, high) in valid.items()
+        ]
 
     def check(self, port: Port) -> Signal:
         """The argument, bounded."""
-        return self._checked(f"{port.name}_value", port, argument(port), (argument(port),))
+        raise NotImplementedError
+
+    def step(self) -> None:
+        self._check(self._hold.reject_step() if self._hold else ())
+
+    def output(self) -> None:
+        self._check(self._hold.reject_output() if self._hold else ())
+
+    def resume(self) -> None:
+        self._check(self._hold.reject_call() if self._hold else ())
+
+    def _check(self, rejection: tuple[ir.Statement, ...]) -> None:
+        for port, limits in self._valid.items():
+            reading, is_float = argument(port), port.ctype.is_float
+            if port.ctype.bits < 32:
+                reading = self.code.let(f"{port.name}_reading", cast(reading, CType.I32))
+            low, high = ends(
+                *_valid_values(port, *limits), reading.ctype, f"{port.name}_valid", "valid reading"
+            )
+            self.code.add(ir.If(ir.Outside(reading, low, high, is_float), rejection, note="A broken sensor."))
+
+
+class IntegerInputs(InputCheck):
+    def __init__(self, code: Builder, hold: Hold | None, valid: Valid, as_given: Sequence[Port] = ()) -> None:
+        """Of the ports `as_given`, only differences on their circle are read, so they need no bound."""
+        super().__init__(code, hold, valid)
+        self._as_given = as_given
+        self._values: dict[ir.Var, tuple[ir.Expr, str]] = {}
+        self.note = " ".join(self._notes)
+
+    def check(self, port: Port) -> Signal:
+        value, (low, high) = cast(argument(port), CType.I32), port.ctype.limits
+        bounded, period = self.code.local(f"{port.name}_count", CType.I32), port.period
+        if period and period < high - low and port not in self._as_given:
+            self._values[bounded] = self.code.wrap(value, period), "Whole turns are taken off."
+            low, high = -(period // 2), (period - 1) // 2
+        # A converter that leaves half of the type unused frees bits for the coefficients.
+        elif not period and port.counted and 2 * (port.span + 1) <= high - low + 1:
+            low, high = map(int, port.limits)
+            limits = ends(low, high, CType.I32, port.name, f"end of the range of {port.name}")
+            note = "A count that the converter cannot give is clamped to its range."
+            self._values[bounded] = ir.Clamp(value, *limits), note
+            self.note = " ".join(["An input beyond the converter's counts is clamped to them.", *self._notes])
+        else:
+            return Signal.between(value, Fraction(low), Fraction(high))
+        self.outputs += (Signal.between(bounded, Fraction(low), Fraction(high)),)
+        return self.outputs[-1]
+
+    def _check(self, rejection: tuple[ir.Statement, ...]) -> None:
+        super()._check(rejection)
+        last_note = ""
+        for target, (value, note) in self._values.items():
+            self.code.assign(target, value, "" if note == last_note else note)
+            last_note = note
+
+
+class FloatInputs(InputCheck):
+    """One test of a float's bits finds NaN, infinity and huge values together."""
+
+    def __init__(self, code: Builder, hold: Hold, valid: Valid) -> None:
+        super().__init__(code, hold, valid)
+        self._checks: list[tuple[Signal, ir.Expr, tuple[ir.Var, ...]]] = []
+        self._manual_check = ir.If(ir.NotFinite((argument(hold.port),)), hold.reject_call())
+        general = (
+            "An argument that is NaN or infinite changes nothing but bad_input, and the last output is held. "
+            "An input beyond about 1,000 times its range is clamped there. Smaller inputs are not clamped."
+        )
+        self.note = " ".join([general, *self._notes])
+
+    def check(self, port: Port) -> Signal:
+        valid = port in self._valid and max(map(abs, self._valid[port])) < _reach(port) / 2
+        sources = () if valid else (argument(port),)
+        return self._checked(f"{port.name}_value", port, argument(port), sources)
 
     def check_difference(self, name: str, setpoint: Port, measurement: Port) -> Signal:
         """Their difference, bounded. It costs one test in place of two."""
@@ -72,22 +121,17 @@ class FloatInputs(Block):
         return self._checked(name, measurement, ir.Op("-", *sources), sources)
 
     def _checked(self, name: str, port: Port, value: ir.Expr, sources: tuple[ir.Var, ...]) -> Signal:
-        signal = Signal(self.code.local(name, port.ctype), Fraction(2) ** (exponent(port.peak) + FLOAT_REACH))
+        signal = Signal(self.code.local(name, port.ctype), _reach(port))
         self._checks.append((signal, value, sources))
         self.outputs += (signal,)
         return signal
 
-    def step(self) -> None:
-        self._check(self._hold.reject_step())
-
-    def output(self) -> None:
-        self._check(self._hold.reject_output())
-
     def resume(self) -> None:
-        self.code.add(ir.If(ir.NotFinite((self._manual,)), self._hold.reject_call()))
-        self._check(self._hold.reject_call())
+        self.code.add(self._manual_check)
+        super().resume()
 
     def _check(self, rejection: tuple[ir.Statement, ...]) -> None:
+        super()._check(rejection)
         code = self.code
         for signal, value, sources in self._checks:
             name = signal.var.name
@@ -96,6 +140,29 @@ class FloatInputs(Block):
             )
             low = ir.Const(-high.value, value.ctype)
             code.assign(signal.var, value)
-            with code.when(ir.Outside(signal.var, low, high), "Not a number, or far beyond the range."):
-                code.add(ir.If(ir.NotFinite(sources), rejection))
-                code.assign(signal.var, ir.CopySign(high, signal.var))
+            if sources:
+                with code.when(ir.Outside(signal.var, low, high), "Not a number, or far beyond the range."):
+                    code.add(ir.If(ir.NotFinite(sources), rejection))
+                    code.assign(signal.var, ir.CopySign(high, signal.var))
+
+
+def _reach(port: Port) -> Fraction:
+    return Fraction(2) ** (exponent(port.peak) + FLOAT_REACH)
+
+
+def _valid_values(port: Port, low: float, high: float) -> tuple[Number, Number]:
+    """The least and the greatest valid value in the C. A count that lies on a limit is valid."""
+    slack = port.converter.slack
+    if port.ctype.is_float:
+        least, most = port.ctype.limits
+        return rounded(port.ctype, max(low - slack, least)), rounded(port.ctype, min(high + slack, most))
+    counts = sorted(
+        (Fraction(end) - Fraction(port.offset)) / Fraction(port.scale) for end in (low - slack, high + slack)
+    )
+    first, last = (
+        max(math.ceil(counts[0]), port.ctype.limits[0]),
+        min(math.floor(counts[1]), port.ctype.limits[1]),
+    )
+    if first > last:
+        raise DesignError(f"no count lies within {port.name}.valid")
+    return first, last

@@ -1,37 +1,31 @@
 """The controller as a block: from the error to the saturated demand."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 from bitloop.program import ir
 from bitloop.program.interface import CType, Port
 from bitloop.proof.affine import Affine
-from bitloop.realize.arithmetic import cast
 from bitloop.realize.block import Block, SetterPart
+from bitloop.realize.blocks.error import error_of
 from bitloop.realize.blocks.output import Hold
-from bitloop.realize.builder import Builder, ends
+from bitloop.realize.builder import Builder
 from bitloop.realize.controller.bumpless import BumplessTuning
+from bitloop.realize.controller.circle_sections import CircleSections
+from bitloop.realize.controller.external import ExternalSaturation
 from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.integrator import Integrator
 from bitloop.realize.controller.observer import Observer
 from bitloop.realize.controller.saturation import Demand
 from bitloop.realize.controller.sections import Sections
 from bitloop.realize.controller.slow_part import SlowPart
-from bitloop.realize.controller.structure import Input, Source, Structure
-from bitloop.realize.signals import Signal, Term, peak_of
+from bitloop.realize.controller.structure import Gain, Input, Source, Structure
+from bitloop.realize.signals import MARGIN, Inputs, Signal, Term, peak_of
 
 _BUMPLESS = (
     "Change the gains. This is bumpless: the integral takes up the difference. Each is clamped to its range."
 )
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """The error, or the two signals that it is the difference of, or all three."""
-
-    setpoint: Signal | None = None
-    measurement: Signal | None = None
-    error: Signal | None = None
+_AT_ONCE = "Change the gains. They act at once, so the output can jump. Each is clamped to its range."
 
 
 class Controller(Block):
@@ -47,41 +41,40 @@ class Controller(Block):
         sensor: Port,
         actuator: Port,
         inputs: Inputs,
-        manual: ir.Expr,
         split: bool,
         hold: Hold | None,
     ) -> None:
-        """`manual` is the output that `resume` takes over."""
         super().__init__(code)
-        self._structure, self._sensor, self._inputs, self._manual, self._hold = (
-            structure,
-            sensor,
-            inputs,
-            manual,
-            hold,
-        )
-        arithmetic = code.arithmetic
-        self._gains = Gains(code, structure, sensor, actuator)
+        self._structure = structure = _with_offset_term(structure, sensor)
+        self._sensor, self._inputs, self._hold, arithmetic = sensor, inputs, hold, code.arithmetic
+        self._gains = Gains(code, structure, sensor, actuator, inputs.feedforward)
+        self._on_circle = sensor.period is not None and structure.derivative
+        self._sections: Sections | CircleSections
         with code.collect():  # these statements are dropped: only the peaks and scales are wanted
-            error = self._error()
-            self._sections = Sections(code, structure.sections, self._unscaled_input(error).peak, sensor)
+            error = error_of(code, inputs)
+            kind = CircleSections if self._on_circle else Sections
+            self._sections = kind(code, structure.sections, self._unscaled_input(error).peak, sensor)
             self._stored = set(self._sections.read(None))
             _, signals = self._read()
         self._cancels_weight = structure.weights_setpoint and structure.integrates
         self._started = None
-        if structure.derivative or self._cancels_weight:
+        if (structure.derivative and not self._on_circle) or self._cancels_weight:
             self._started = code.flag("started", "0 until the first step", 1)
         terms = self._terms(signals)
         self._slow = self._slow_part(list(terms.values()), error, actuator)
-        self._demand = demand = self._slow.demand
+        self.demand = demand = self._slow.demand
         self._bumpless = None
-        if structure.tunable and isinstance(self._slow, Integrator):
+        if structure.tunable and structure.bumpless and isinstance(self._slow, Integrator):
             in_order = {gain.source: terms[gain.source] for gain in structure.gains}
-            self._bumpless = BumplessTuning(
-                code, self._slow, in_order, sensor, bool(self._gains.bias.terms) and not structure.integrates
-            )
+            needs_flag = bool(self._gains.bias.terms) and not structure.integrates
+            self._bumpless = BumplessTuning(code, self._slow, in_order, self._feedforward, sensor, needs_flag)
+        self.setters = {}
         if structure.tunable:
-            self.setters = {"tune": SetterPart(self._gains.arguments, self._tune, _BUMPLESS)}
+            note = _BUMPLESS if self._bumpless else _AT_ONCE
+            self.setters["tune"] = SetterPart(self._gains.arguments, self._tune, note)
+        if structure.external_saturation:
+            self._slow.heed(external := ExternalSaturation(code, actuator))
+            self.setters["saturated"] = external.setter
         self._ahead = None
         if split and self._stored & terms.keys():
             peak = demand.peak - sum(
@@ -92,18 +85,21 @@ class Controller(Block):
                 "precomputed", ctype, peak, demand.fraction_bits, actuator, note, setting=0
             ).var
         self.limited = demand.limited(code.local("demand", arithmetic.accumulator))
-        """The output of `step`, in the accumulator's scale."""
-        low, high = map(Fraction, actuator.limits)
-        self.manual = Signal.between(code.local("manual", arithmetic.operand_type), low, high)
-        """The output of `resume`."""
-        self.outputs = self.limited, self.manual
+        """The output of `step` and of `resume`, in the accumulator's scale."""
+        self.outputs = (self.limited,)
 
-    def _slow_part(self, terms: list[Term], error: Signal, actuator: Port) -> SlowPart:
-        code, structure, gains = self.code, self._structure, self._gains
-        if structure.integral:
-            return Integrator(code, structure.integral, gains, terms, error, self._sensor, actuator)
+    @property
+    def _feedforward(self) -> list[Term]:
+        return [one.term for one in self._inputs.feedforward]
+
+    def _slow_part(self, feedback: list[Term], error: Signal, actuator: Port) -> SlowPart:
+        code, structure, gains, sensor = self.code, self._structure, self._gains, self._sensor
+        terms = feedback + self._feedforward
+        if action := structure.integral:
+            external = structure.external_saturation
+            return Integrator(code, action, gains, terms, feedback, error, sensor, actuator, external)
         if structure.observer:
-            return Observer(code, structure.observer, gains, terms, error, self._sensor, actuator)
+            return Observer(code, structure.observer, gains, terms, error, sensor, actuator)
         bias = gains.initial(gains.bias)
         return SlowPart(code, Demand(code, actuator, terms, abs(bias)), bias)
 
@@ -111,6 +107,8 @@ class Controller(Block):
         self._sections.rest(None)
         self._set_started(0)
         self._slow.init()
+        if self._slow.external:
+            self._slow.external.init()
         if self._bumpless:
             self._bumpless.keep({}, None)
         self._gains.init()
@@ -118,7 +116,7 @@ class Controller(Block):
 
     def step(self) -> None:
         source, signals = self._read(start=True)
-        terms = self.code.let("terms", self._sum(self._terms(signals)))
+        terms = self.code.let("terms", self._sum([*self._terms(signals).values(), *self._feedforward]))
         self._sections.advance(source, signals)
         if self._bumpless:
             self._bumpless.keep(signals, terms)
@@ -132,7 +130,9 @@ class Controller(Block):
         new = self._terms(
             {source: signal for source, signal in signals.items() if source not in self._stored}
         )
-        terms = code.let("terms", code.sum(list(new.values()), self._demand.fraction_bits, self._ahead))
+        terms = code.let(
+            "terms", code.sum([*new.values(), *self._feedforward], self.demand.fraction_bits, self._ahead)
+        )
         # Integer sums can be regrouped, so there `prepare` has added the slow part already.
         self._slow.advance(
             terms, self._slow.add(terms) if code.arithmetic.is_float else terms, self._exact_error
@@ -140,27 +140,19 @@ class Controller(Block):
 
     def prepare(self) -> None:
         if self._ahead:
-            total = self._sum(self._terms(self._sections.read(None)))
+            total = self._sum(list(self._terms(self._sections.read(None)).values()))
             self.code.assign(self._ahead, total if self.code.arithmetic.is_float else self._slow.add(total))
 
     def resume(self) -> None:
-        code, arithmetic, demand = self.code, self.code.arithmetic, self._demand
-        error, ctype = self._error(), arithmetic.operand_type
-        low, high = ends(*demand.port.limits, ctype, "manual", "end of the output's range")
-        code.assign(self.manual.var, ir.Clamp(cast(self._manual, ctype), low, high))
+        code, error, port = self.code, error_of(self.code, self._inputs), self.demand.port
+        demand = self.demand.take_over(ir.Var(port.name, port.ctype))
         source, signals = self._sources(error)
         signals |= self._sections.rest(source)
         self._set_started(1)
-        target = arithmetic.rescale(self.manual, demand.fraction_bits, arithmetic.accumulator)
-        target = (
-            target
-            if arithmetic.is_float
-            else ir.Op("+", target, demand.level(Fraction(0), "zero", "a count of zero"))
-        )
-        terms = code.let("terms", self._sum(self._terms(signals)))
+        terms = code.let("terms", self._sum([*self._terms(signals).values(), *self._feedforward]))
         if self._bumpless:
             self._bumpless.keep(signals, terms)
-        self._slow.resume(ir.Op("-", target, terms))
+        self._slow.resume(demand, terms)
         code.clear(*code.residuals.values())
 
     def _tune(self) -> None:
@@ -169,7 +161,9 @@ class Controller(Block):
             arguments = tuple(ir.Var(gain.name, gain.ctype) for gain in gains.arguments)
             code.add(ir.If(ir.NotFinite(arguments), self._hold.reject_call()))
         values = gains.limited_arguments()
-        assert self._bumpless and isinstance(self._slow, Integrator)
+        if not (self._bumpless and isinstance(self._slow, Integrator)):
+            gains.set_coefficients(values)
+            return
         self._bumpless.tune(lambda: gains.set_coefficients(values))
         if self._bumpless.running:
             with code.when(
@@ -182,22 +176,6 @@ class Controller(Block):
         if self._started:
             self.code.assign(self._started, ir.Const(value, CType.U16))
 
-    def _error(self) -> Signal:
-        setpoint, measurement, arithmetic = (
-            self._inputs.setpoint,
-            self._inputs.measurement,
-            self.code.arithmetic,
-        )
-        if self._inputs.error:
-            return self._inputs.error
-        assert setpoint and measurement
-        peak = max(setpoint.range[1] - measurement.range[0], measurement.range[1] - setpoint.range[0])
-        if arithmetic.is_float:
-            peak *= 1 + arithmetic.noise
-        elif peak > CType.I32.limits[1]:
-            return Signal(setpoint.expr, peak, minus=measurement.expr)
-        return Signal(self.code.let("error", ir.Op("-", setpoint.expr, measurement.expr)), peak)
-
     def _unscaled_input(self, error: Signal) -> Signal:
         """What the sections filter."""
         share, setpoint, measurement = (
@@ -205,11 +183,12 @@ class Controller(Block):
             self._inputs.setpoint,
             self._inputs.measurement,
         )
-        if share == 1 or not self._structure.sections:
+        if (share == 1 and not self._on_circle) or not self._structure.sections:
             return error
-        assert setpoint and measurement
+        assert measurement
         if share == 0:
             return measurement
+        assert setpoint
         terms = [
             Term("weight", share, setpoint, "the setpoint's weight in the derivative"),
             Term("minus_one", Fraction(-1), measurement),
@@ -226,11 +205,11 @@ class Controller(Block):
             # An error that takes two products for each term is cheaper in the form that the sections need
             # anyway. That drops its last bits, which are real only where a converter gives them.
             error = source if unscaled.minus and not self._sensor.counted else error
-        signals: dict[Source, Signal] = {Input.ERROR: error}
+        signals: dict[Source, Signal] = {Input.ERROR: error, Input.OFFSET: self._offset()}
         return source, signals | ({Input.SETPOINT: self._inputs.setpoint} if self._inputs.setpoint else {})
 
     def _read(self, start: bool = False) -> tuple[Signal, dict[Source, Signal]]:
-        source, signals = self._sources(self._error())
+        source, signals = self._sources(error_of(self.code, self._inputs))
         if start and self._started:
             with self.code.when(
                 ir.Unset(self._started),
@@ -246,9 +225,16 @@ class Controller(Block):
         """Start as if the setpoint had been at the measurement until now."""
         setpoint, measurement = self._inputs.setpoint, self._inputs.measurement
         assert setpoint and measurement and isinstance(self._slow, Integrator)
+        at_rest = replace(setpoint, expr=measurement.expr)
         self._slow.start_at(
-            self._terms({Input.SETPOINT: replace(setpoint, expr=measurement.expr)})[Input.SETPOINT]
+            list(self._terms({Input.SETPOINT: at_rest, Input.OFFSET: self._offset()}).values())
         )
+
+    def _offset(self) -> Signal:
+        arithmetic, zero = self.code.arithmetic, self._sensor.zero
+        bits, note = arithmetic.operand_bits(abs(zero) * MARGIN), "the setpoint that stands for physical zero"
+        constant = arithmetic.constant(zero, bits, arithmetic.operand_type, "setpoint_zero", note)
+        return Signal(constant, abs(Fraction(constant.value)) / Fraction(2) ** bits, bits)
 
     def _terms(self, signals: dict[Source, Signal]) -> dict[Source, Term]:
         """The terms on these signals. Those that the state alone decides come first."""
@@ -261,5 +247,17 @@ class Controller(Block):
             if gain.source in signals
         }
 
-    def _sum(self, terms: dict[Source, Term]) -> ir.Expr:
-        return self.code.sum(list(terms.values()), self._demand.fraction_bits, self._slow.start())
+    def _sum(self, terms: list[Term]) -> ir.Expr:
+        return self.code.sum(terms, self.demand.fraction_bits, self._slow.start())
+
+
+def _with_offset_term(structure: Structure, sensor: Port) -> Structure:
+    """Under a setpoint weight the integral holds the sensor's offset times kp. If kp can change while the
+    integral must keep its own meaning, that product becomes a term."""
+    weighting = next((gain.value for gain in structure.gains if gain.source is Input.SETPOINT), Affine())
+    own_meaning = not structure.bumpless or (structure.integral and structure.integral.limit)
+    if not (weighting.terms and sensor.zero and own_meaning):
+        return structure
+    return replace(
+        structure, gains=(*structure.gains, Gain("k_offset", weighting * Fraction(-1), Input.OFFSET))
+    )

@@ -16,11 +16,17 @@ class BumplessTuning:
     """Keeps the sum of the terms, and what each tunable term last read."""
 
     def __init__(
-        self, code: Builder, integrator: Integrator, terms: Mapping[Source, Term], sensor: Port, flag: bool
+        self,
+        code: Builder,
+        integrator: Integrator,
+        terms: Mapping[Source, Term],
+        feedforward: Sequence[Term],
+        sensor: Port,
+        flag: bool,
     ) -> None:
         self._code, self._integrator = code, integrator
         arithmetic, demand = code.arithmetic, integrator.demand
-        peak = (peak_of(list(terms.values())) + 2 * arithmetic.half(0)) * MARGIN
+        peak = (peak_of([*terms.values(), *feedforward]) + 2 * arithmetic.half(0)) * MARGIN
         note = "the last demand, without the integral"
         self._sum = code.register(
             "last_terms", arithmetic.accumulator, peak, demand.fraction_bits, demand.port, note, setting=0
@@ -79,11 +85,11 @@ class BumplessTuning:
         demand = code.let("demand", self._integrator.add(self._sum.var))
         code.assign(self._sum.var, code.clamp(ir.Op("-", self._sum.var, move), self._sum))
 
-        def anti_windup(limit: ir.Const, upper: bool) -> None:
+        def anti_windup(limit: ir.Expr, upper: bool) -> None:
             needed = ir.Op("+", ir.Op("-", limit, demand), move)
             code.assign(move, ir.Op("max" if upper else "min", needed, code.zero(move.ctype)))
 
         self._integrator.demand.saturate(
-            demand, anti_windup, "In saturation the demand only has to stay beyond the limit."
+            demand, anti_windup, "In saturation the demand only has to stay beyond the limit.", in_step=False
         )
-        code.assign(integral.var, code.clamp(ir.Op("+", integral.var, move), integral))
+        code.assign(integral.var, self._integrator.clamped(ir.Op("+", integral.var, move)))

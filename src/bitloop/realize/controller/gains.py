@@ -1,6 +1,7 @@
 """The controller's gains as coefficients between the values of the C, whether constant or tunable."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 from bitloop.program import ir
@@ -9,13 +10,20 @@ from bitloop.proof.affine import Affine
 from bitloop.realize.builder import Builder, ends
 from bitloop.realize.controller.structure import Input, Structure, TunableGain
 from bitloop.realize.scaling import exponent
-from bitloop.realize.signals import MARGIN, Signal, Term, Tunable, peak_of
+from bitloop.realize.signals import MARGIN, Feedforward, Signal, Term, Tunable, peak_of
 
 
 class Gains:
     """A coefficient is an affine form of the tunable gains. Without any, it is a constant."""
 
-    def __init__(self, code: Builder, structure: Structure, sensor: Port, actuator: Port) -> None:
+    def __init__(
+        self,
+        code: Builder,
+        structure: Structure,
+        sensor: Port,
+        actuator: Port,
+        feedforward: Sequence[Feedforward],
+    ) -> None:
         self._code, self._tunable = code, {gain.name: gain for gain in structure.tunable}
         self._forms: dict[str, Affine] = {}
         self.ratio = Fraction(sensor.scale) / Fraction(actuator.scale)
@@ -24,12 +32,19 @@ class Gains:
         """Of `tune`."""
         on_setpoint = (gain.value for gain in structure.gains if gain.source is Input.SETPOINT)
         self.on_setpoint = sum(on_setpoint, Affine()) * self.ratio
-        self.bias = Affine(actuator.zero) - self.on_setpoint * sensor.zero
+        self.factor = structure.factor
+        self.feedforward_bias = sum((one.bias for one in feedforward), Fraction(0))
+        self.feedforward_peak = sum((one.peak_at_rest for one in feedforward), Fraction(0))
+        self.bias = Affine(actuator.zero + self.feedforward_bias)
         """The demand at physical rest. The sensor's offset cancels in every term but the setpoint's."""
+        if not any(gain.source is Input.OFFSET for gain in structure.gains):
+            self.bias -= self.on_setpoint * sensor.zero
         low, high = map(Fraction, actuator.limits)
-        self.first_output = min(max(actuator.zero, low), high) if structure.integrates else actuator.zero
+        self.first_output = actuator.zero
         """Where integral action starts: at physical zero, or at the nearest limit if the range leaves that
-        out."""
+        out and no feedforward makes up for it."""
+        if structure.integrates and not feedforward:
+            self.first_output = min(max(actuator.zero, low), high)
 
     def peak(self, form: Affine) -> Fraction:
         return abs(form.constant) + sum(abs(w) * _peak(self._tunable[n]) for n, w in form.terms.items())

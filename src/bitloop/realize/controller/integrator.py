@@ -25,33 +25,45 @@ class Integrator(SlowPart):
         action: IntegralAction,
         gains: Gains,
         terms: Sequence[Term],
+        feedback: Sequence[Term],
         error: Signal,
         sensor: Port,
         port: Port,
+        external_saturation: bool,
     ) -> None:
+        """`feedback` are those of the `terms` that are no feedforward."""
         arithmetic = code.arithmetic
         self._action, self._gain = (
             action,
             gains.term("k_integral", action.gain, error, "the integral gain times the sample time"),
         )
         bias = gains.initial(gains.bias)
-        first = gains.first_output if action.gain != Affine() else bias
+        first = gains.first_output + gains.feedforward_bias if action.gain != Affine() else bias
         # At rest the integral is the output less the terms that do not vanish with the error.
         self._weighting, self._sensor = gains.peak(gains.on_setpoint) * sensor.peak, sensor
-        self._saturates_at_once = 2 * sum(map(_least, terms)) >= self._gain.gain_peak
+        self._weighting += gains.feedforward_peak + abs(gains.feedforward_bias)
+        self._saturates_at_once = 2 * sum(term.gain_least for term in feedback) >= self._gain.gain_peak
         """Whether an error that gives a huge increment gives a huge demand too, in the same step."""
+        cut_short = external_saturation or action.limit is not None
         # Within the limits the integral is the output less the terms, and saturation makes it no larger.
-        increment = peak_of([self._gain])
+        increment = peak_of([self._gain]) * (1 + action.share * cut_short)
         peak = max(port.peak + peak_of(terms), gains.peak(gains.bias)) + increment + 4 * arithmetic.half(0)
         bound = action.bound / abs(Fraction(port.scale))
         reach = abs(bias) + bound
         if action.tracking_gain:  # where tracking balances the increment, the integral stops by itself
             reach = min(reach, (peak + increment / action.tracking_gain) * MARGIN)
         stop = reach
-        if action.tracking_gain and arithmetic.is_float:  # as far as readings within the range can take it
+        self._may_be_wild = arithmetic.is_float and error.peak > 2 * sensor.span
+        if action.tracking_gain and self._may_be_wild:  # as far as readings within the range can take it
             stop = min(reach, (port.peak + reach / 2 ** (FLOAT_REACH - 1)) * MARGIN)
         self._ends = max(bias - bound, -stop), min(bias + bound, stop)
-        peak = max(peak, reach) * MARGIN**2
+        self._limited = action.limit is not None
+        if action.limit:
+            low, high = sorted(bias + end / Fraction(port.scale) for end in action.limit)
+            widest = max(peak, reach)
+            self._ends = min(max(low, -widest), widest), min(max(high, -widest), widest)
+            reach = max(map(abs, self._ends))
+        peak = max(peak, reach + (2 * arithmetic.half(0) if action.limit else 0)) * MARGIN**2
         # The accumulator also holds the excess that is tracked, and the change that `tune` makes.
         tunable = [term for term in terms if isinstance(term.gain, Tunable)]
         room = (2 * peak if action.tracking_gain else 0) + (
@@ -64,14 +76,16 @@ class Integrator(SlowPart):
         self.integral = code.register(
             "integral", arithmetic.accumulator, peak, self.demand.fraction_bits, port, note
         )
-
-        self._start = self.demand.level(first, "start", "where the integral starts")
+        self._unlimited_start = self._start = self.demand.level(first, "start", "where the integral starts")
+        if action.limit:
+            within = min(max(first, self._ends[0]), self._ends[1])
+            self._start = self.demand.level(within, "start", "where the integral starts")
 
     def add(self, terms: ir.Expr) -> ir.Expr:
         return ir.Op("+", terms, self.integral.var)
 
     def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
-        code, stored, rule, least = self._code, self.integral.var, self._action.rule, _least(self._gain)
+        code, stored, rule, least = self._code, self.integral.var, self._action.rule, self._gain.gain_least
         if not least:  # it only holds the offset that `tune` and `resume` leave
             super().advance(terms, total, error)
             return
@@ -82,21 +96,28 @@ class Integrator(SlowPart):
         )
         integral = code.let("integral", ir.Op("+", stored, increment))
 
-        def anti_windup(limit: ir.Const, upper: bool) -> None:
+        self._cut_short(demand, increment, integral)
+
+        def anti_windup(limit: ir.Expr, upper: bool) -> None:
             value: ir.Expr = ir.Op("+", ir.Op("-", limit, terms), increment)  # puts the demand on the limit
+            if self.external or self._limited:
+                value = code.let("on_limit", ir.Op("+", ir.Op("-", limit, demand), integral))
             if rule is Rule.CONDITIONAL:
-                if stored.ctype is CType.I64:  # where a sign is cheaper than a comparison
+                if stored.ctype is CType.I64 and not self.external:  # a sign is cheaper than a comparison
                     with code.when(ir.Compare(">=" if upper else "<", increment, code.zero(CType.I64))):
                         code.assign(integral, stored)
                 else:
                     code.assign(integral, ir.Op("min" if upper else "max", integral, stored))
                 value = ir.Op("max" if upper else "min", value, integral)
             elif rule is Rule.NONE:
-                value = self._bounded(integral)
+                value = integral
             elif rule is Rule.BACK_CALCULATION:
                 tracking = self._tracking(ir.Op("-", limit, demand))
-                value = self._bounded(code.sum(tracking, self.demand.fraction_bits, integral))
-            code.assign(integral, value)
+                value = code.sum(tracking, self.demand.fraction_bits, integral)
+            if self._limited or rule in (Rule.NONE, Rule.BACK_CALCULATION):
+                value = self._bounded(value)
+            if not (self._limited and rule is Rule.NONE):
+                code.assign(integral, value)
 
         guard = self._against_wild_errors(integral, error)
         self.demand.saturate(demand, anti_windup, rule.value, guard if self._saturates_at_once else ())
@@ -104,21 +125,62 @@ class Integrator(SlowPart):
             code.add(statement)
         code.assign(stored, integral)
 
+    def _cut_short(self, demand: ir.Var, increment: ir.Var, integral: ir.Var) -> None:
+        """Take back the part of the increment that is not allowed, from the integral and from the demand."""
+        code, bits, share = self._code, self.demand.fraction_bits, self._action.share
+
+        def take_back(part: ir.Expr, left: ir.Expr | None) -> None:
+            if share:
+                cut = Signal(part, self.demand.peak, bits, operand=False)
+                term = Term("at_once", -share, cut, "the share of the increment that the demand holds")
+                code.assign(demand, code.sum([term], bits, demand))
+            code.assign(integral, left or ir.Op("-", integral, part))
+
+        if self.external:
+            zero = code.zero(increment.ctype)
+            self.external.either_way(
+                lambda upper: take_back(
+                    code.let("refused", ir.Op("max" if upper else "min", increment, zero)), None
+                )
+            )
+        if self._limited:
+            low, high = self._limits()
+            bodies = []
+            for end in (high, low):
+                with code.collect() as body:
+                    take_back(ir.Op("-", integral, end), end)
+                bodies.append(tuple(body))
+            below = ir.If(ir.Compare("<", integral, low), bodies[1])
+            code.add(
+                ir.If(
+                    ir.Compare(">", integral, high),
+                    bodies[0],
+                    (below,),
+                    "The integral has limits of its own.",
+                )
+            )
+
     def init(self) -> None:
-        self.resume(self._start)
+        self._code.assign(self.integral.var, self._start)
 
-    def start_at(self, weighting: Term) -> None:
-        """Cancel this term, so that a setpoint weight causes no kick on the first step."""
-        cancelled = self._code.sum([weighting], self.demand.fraction_bits)
-        self.resume(ir.Op("-", self._start, cancelled))
+    def start_at(self, weighting: Sequence[Term]) -> None:
+        """Cancel these terms, so that a setpoint weight causes no kick on the first step."""
+        self._set(ir.Op("-", self._unlimited_start, self._code.sum(weighting, self.demand.fraction_bits)))
 
-    def resume(self, wanted: ir.Expr) -> None:
-        self._code.assign(self.integral.var, wanted)
+    def resume(self, demand: ir.Var, terms: ir.Var) -> None:
+        self._set(ir.Op("-", demand, terms))
+
+    def clamped(self, value: ir.Expr) -> ir.Expr:
+        """Any value, held within the bounds of the integral."""
+        return self._bounded(value) if self._limited else self._code.clamp(value, self.integral)
+
+    def _set(self, value: ir.Expr) -> None:
+        self._code.assign(self.integral.var, self._bounded(value) if self._limited else value)
 
     def _against_wild_errors(self, integral: ir.Var, error: Signal) -> tuple[ir.Statement, ...]:
         """A float can be far beyond its range. In the velocity form the next step undoes what that does."""
         arithmetic, code, stored = self._arithmetic, self._code, self.integral.var
-        if not arithmetic.is_float or self._action.rule is Rule.VELOCITY:
+        if not self._may_be_wild or self._action.rule is Rule.VELOCITY:
             return ()
         least, most = map(Fraction, self.demand.port.limits)
         low = self.demand.level(least - self._weighting, "rest_low", "the least integral at rest")
@@ -132,13 +194,12 @@ class Integrator(SlowPart):
             code.assign(integral, ir.Op("min", integral, ir.Op("max", stored, high)))
         return tuple(guard)
 
-    def _bounded(self, value: ir.Expr) -> ir.Expr:
+    def _limits(self) -> tuple[ir.Const, ir.Const]:
         (low, high), note = self._ends, "where the integral stops"
-        return ir.Clamp(
-            value,
-            self.demand.level(low, "integral_low", note),
-            self.demand.level(high, "integral_high", note),
-        )
+        return self.demand.level(low, "integral_low", note), self.demand.level(high, "integral_high", note)
+
+    def _bounded(self, value: ir.Expr) -> ir.Expr:
+        return ir.Clamp(value, *self._limits())
 
     def _tracking(self, excess: ir.Expr) -> list[Term]:
         """A share of the excess. With a 32-bit accumulator an operand is too short for it, so it has two
@@ -155,7 +216,3 @@ class Integrator(SlowPart):
                 Term("k_track_lower", share, Signal(lower, arithmetic.half(upper.fraction_bits), bits), note)
             )
         return terms
-
-
-def _least(term: Term) -> Fraction:
-    return term.gain.least if isinstance(term.gain, Tunable) else abs(term.gain)

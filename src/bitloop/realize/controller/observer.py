@@ -7,6 +7,7 @@ from fractions import Fraction
 from bitloop.program import ir
 from bitloop.program.interface import Port
 from bitloop.realize.builder import Builder, ends
+from bitloop.realize.controller.external import ExternalSaturation
 from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.saturation import Demand
 from bitloop.realize.controller.slow_part import SlowPart, finest_error
@@ -34,12 +35,13 @@ class Observer(SlowPart):
         port: Port,
     ) -> None:
         arithmetic, bias = code.arithmetic, gains.initial(gains.bias)
-        self._states, self._ratio, self._finest_error = states, gains.ratio, finest_error(sensor)
+        self._states, self._gains, self._finest_error = states, gains, finest_error(sensor)
+        self._followed: ir.Var | None = None
+        most_gain = gains.peak(gains.factor) * abs(gains.ratio)
         self._first = gains.first_output - port.zero
-        effort = max(abs(Fraction(end) - port.zero) for end in port.limits)
-        peaks = [
-            _ROOM * (s.error_gain * abs(gains.ratio) * sensor.span + s.output_gain * effort) for s in states
-        ]
+        effort = max(abs(Fraction(end) - port.zero) for end in port.limits) + gains.feedforward_peak
+        effort += abs(gains.feedforward_bias)
+        peaks = [_ROOM * (s.error_gain * most_gain * sensor.span + s.output_gain * effort) for s in states]
         # After `resume` the first state is the output less the terms.
         if arithmetic.is_float:
             peaks[0] = max(peaks[0], _ROOM * (effort + sum(term.gain_peak for term in terms) * sensor.span))
@@ -69,7 +71,7 @@ class Observer(SlowPart):
         wanted = code.let("unsaturated", total)
         demand = code.let("demand", wanted)
         self.demand.saturate(demand)
-        whole_excess = code.let("excess", ir.Op("-", demand, wanted), ANTI_WINDUP)
+        whole_excess = code.let("excess", ir.Op("-", self._really_applied(demand), wanted), ANTI_WINDUP)
         excess = code.narrow(
             "excess_short", Signal(whole_excess, self._excess_peak, self.demand.fraction_bits, operand=False)
         )
@@ -80,20 +82,47 @@ class Observer(SlowPart):
             update = self._terms(index, error, whole if abs(state.feedback) == 1 else short, following)
             value = None
             if state.node:
-                least = abs(state.drive * self._ratio) * self._finest_error / register.peak
+                least = self._drive(index, error).gain_least * self._finest_error / register.peak
                 value, update = code.accumulate(register, update, least), []
             value = code.sum(update + self._tracking(index, excess), register.fraction_bits, value)
             code.assign(register.var, code.clamp(code.let(f"w{index + 1}_next", value), register))
 
+    def heed(self, external: ExternalSaturation) -> None:
+        super().heed(external)
+        self._followed = self.demand.member("followed", "the output that is followed downstream")
+
+    def _really_applied(self, demand: ir.Var) -> ir.Var:
+        """While something downstream is at its limit, the output counts as stopped in that direction."""
+        if not (self.external and self._followed):
+            return demand
+        code, member = self._code, self._followed
+        followed = code.let("followed", demand)
+        self.external.either_way(
+            lambda upper: code.assign(followed, ir.Op("min" if upper else "max", demand, member))
+        )
+        code.assign(member, followed)
+        return followed
+
     def init(self) -> None:
         arithmetic, bits = self._arithmetic, self.demand.fraction_bits
+        if self._followed:
+            first = self.demand.level(
+                self.demand.nearest_to_zero, "first_demand", "the output nearest to zero"
+            )
+            self._code.assign(self._followed, first)
         if self._first:
             note = "the output starts at the limit nearest to zero"
-            self.resume(arithmetic.constant(self._first, bits, arithmetic.accumulator, "start", note))
+            self._rest(arithmetic.constant(self._first, bits, arithmetic.accumulator, "start", note))
         else:
             self._code.clear(*(register.var for register in self._registers))
 
-    def resume(self, wanted: ir.Expr) -> None:
+    def resume(self, demand: ir.Var, terms: ir.Var) -> None:
+        self._rest(ir.Op("-", demand, terms))
+        if self._followed:
+            self._code.assign(self._followed, demand)
+
+    def _rest(self, wanted: ir.Expr) -> None:
+        """Set the state to add `wanted` to the demand."""
         arithmetic, code, head, bits = (
             self._arithmetic,
             self._code,
@@ -123,10 +152,14 @@ class Observer(SlowPart):
     def _terms(self, index: int, error: Signal, first: Signal, following: Register | None) -> list[Term]:
         state, name = self._states[index], f"w{index + 1}"
         terms = [
-            Term(f"{name}_drive", state.drive * self._ratio, error, f"from the error to {name}"),
+            self._drive(index, error),
             Term(f"{name}_feedback", state.feedback, first, f"from w1 to {name}"),
         ]
         return ([Term("", Fraction(1), following.signal)] if following else []) + [t for t in terms if t.gain]
+
+    def _drive(self, index: int, error: Signal) -> Term:
+        name, gain = f"w{index + 1}", self._gains.factor * self._states[index].drive
+        return self._gains.term(f"{name}_drive", gain, error, f"from the error to {name}")
 
     def _tracking(self, index: int, excess: Signal) -> list[Term]:
         track = self._states[index].track

@@ -5,6 +5,7 @@ from fractions import Fraction
 from bitloop.program import ir
 from bitloop.program.interface import Port
 from bitloop.realize.builder import Builder
+from bitloop.realize.controller.external import ExternalSaturation
 from bitloop.realize.controller.saturation import Demand
 from bitloop.realize.signals import Signal
 
@@ -15,6 +16,7 @@ class SlowPart:
     def __init__(self, code: Builder, demand: Demand, bias: Fraction | None) -> None:
         """`bias` is the demand at physical rest, or None if the slow part holds that itself."""
         self._code, self._arithmetic, self.demand, self._bias = code, code.arithmetic, demand, bias
+        self.external: ExternalSaturation | None = None
 
     def start(self) -> ir.Expr | None:
         """The constant that the sum of the terms begins with."""
@@ -31,11 +33,15 @@ class SlowPart:
         """Update the state, and set the local `demand` within its limits. `total` is what `add` gives."""
         self.demand.saturate(self._code.let("demand", total))
 
+    def heed(self, external: ExternalSaturation) -> None:
+        """Stop where something downstream is at its limit. Declares any state that this needs."""
+        self.external = external
+
     def init(self) -> None:
         """Come to rest."""
 
-    def resume(self, wanted: ir.Expr) -> None:
-        """Set the state to add `wanted` to the demand."""
+    def resume(self, demand: ir.Var, terms: ir.Var) -> None:
+        """Set the state so that these terms give this demand."""
 
 
 def finest_error(sensor: Port) -> Fraction:

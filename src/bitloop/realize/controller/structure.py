@@ -5,17 +5,20 @@ The terms read the inputs and a cascade of low-pass sections, which holds the fa
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from fractions import Fraction
 
 from bitloop.lti.polynomial import ZERO, Polynomial, add, divide, evaluate, multiply, scale, subtract
+from bitloop.lti.values import exact
 from bitloop.proof.affine import Affine
+from bitloop.synthesis import Design
 from bitloop.synthesis.circle import CIRCLE
-from bitloop.synthesis.law import PidLaw
-from bitloop.synthesis.windup import AntiWindup
+from bitloop.synthesis.law import LinearLaw, PidLaw
+from bitloop.synthesis.windup import AntiWindup, anti_windup, integral_limit
 
 _ZERO = Fraction(0)
+_ONE = Affine(Fraction(1))
 
 
 class Input(Enum):
@@ -23,6 +26,8 @@ class Input(Enum):
 
     ERROR = "error"
     SETPOINT = "setpoint"
+    OFFSET = "offset"
+    """The count of the setpoint that stands for physical zero: a constant."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +98,10 @@ class IntegralAction:
     tracking_gain: Fraction = _ZERO
     bound: Fraction = _ZERO
     """Where the integral stops, if the rule does not stop it."""
+    share: Fraction = _ZERO
+    """How much of this step's increment the gain on the error passes to the demand at once."""
+    limit: tuple[Fraction, Fraction] | None = None
+    """`controller.integral_limit`."""
 
 
 @dataclass(frozen=True)
@@ -134,6 +143,11 @@ class Structure:
     tunable: tuple[TunableGain, ...] = ()
     integrates: bool = False
     """Whether there is integral action, or `tune` can switch it on."""
+    factor: Affine = _ONE
+    """What multiplies the observer's gains on the error: 1, or the tunable `gain`."""
+    bumpless: bool = True
+    """Whether `tune` moves the integral so that the output stays."""
+    external_saturation: bool = False
 
     @property
     def weights_setpoint(self) -> bool:
@@ -144,7 +158,19 @@ class Structure:
         return not (self.weights_setpoint or (self.sections and self.setpoint_share != 1))
 
 
-def pid_structure(law: PidLaw, integral_bound: Fraction) -> Structure:
+def structure_of(design: Design, law: PidLaw | LinearLaw) -> Structure:
+    keys = design.spec.controller
+    if isinstance(law, PidLaw):
+        found = _pid_structure(law, integral_limit(design.spec, law), keys.bumpless)
+    else:
+        found = _linear_structure(anti_windup(design, law), law.gain)
+    if found.integral and keys.integral_limit:
+        low, high = (exact(end, "integral_limit") for end in keys.integral_limit)
+        found = replace(found, integral=replace(found.integral, limit=(low, high)))
+    return replace(found, bumpless=keys.bumpless, external_saturation=keys.external_saturation)
+
+
+def _pid_structure(law: PidLaw, integral_bound: Fraction, bumpless: bool) -> Structure:
     """The positional and the velocity form share one structure: within the limits they are the same."""
     kp, ki, kd = (
         Affine.unknown(name) if name in law.tunable else Affine(getattr(law, name))
@@ -162,10 +188,12 @@ def pid_structure(law: PidLaw, integral_bound: Fraction) -> Structure:
     integral = None
     if ki != Affine() and law.anti_windup != "clamp":
         rule = Rule.BACK_CALCULATION if law.tracking_gain else Rule.NONE
-        integral = IntegralAction(increment, rule, law.tracking_gain, integral_bound)
-    elif ki != Affine() or law.tunable:
+        integral = IntegralAction(increment, rule, law.tracking_gain, integral_bound, law.integral_share)
+    elif ki != Affine() or (law.tunable and bumpless):
         velocity = law.form == "velocity" and ki != Affine()
-        integral = IntegralAction(increment, Rule.VELOCITY if velocity else Rule.CONDITIONAL)
+        integral = IntegralAction(
+            increment, Rule.VELOCITY if velocity else Rule.CONDITIONAL, share=law.integral_share
+        )
     return Structure(
         gains=tuple(gain for gain in gains if gain.value != Affine()),
         sections=(section,) if kd != Affine() else (),
@@ -177,16 +205,22 @@ def pid_structure(law: PidLaw, integral_bound: Fraction) -> Structure:
     )
 
 
-def linear_structure(split: AntiWindup) -> Structure:
+def _linear_structure(split: AntiWindup, gain_range: tuple[Fraction, Fraction] | None) -> Structure:
     sections, gains = sections_of(split.fast_num, split.fast)
+    factor = Affine.unknown("gain") if gain_range else _ONE
+    found = Structure(
+        tuple(replace(gain, value=factor * gain.value.constant) for gain in gains),
+        sections,
+        tunable=(TunableGain("gain", *gain_range, Fraction(1)),) if gain_range else (),
+        integrates=not sum(split.slow),
+        factor=factor,
+    )
     if split.tracking is None:
-        integral = IntegralAction(Affine(evaluate(split.slow_num, Fraction(1))), Rule.CONDITIONAL)
-        return Structure(gains, sections, integral=integral, integrates=True)
+        gain = factor * evaluate(split.slow_num, Fraction(1))
+        return replace(found, integral=IntegralAction(gain, Rule.CONDITIONAL))
     observer = _observer(split, split.tracking)
     wide = split.resonant and any(state.feedback not in (-1, 0, 1) for state in observer)
-    return Structure(
-        gains, sections, observer=observer, needs_wide_operands=wide, integrates=not sum(split.slow)
-    )
+    return replace(found, observer=observer, needs_wide_operands=wide)
 
 
 def sections_of(

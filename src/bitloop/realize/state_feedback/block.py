@@ -51,16 +51,16 @@ class StateFeedback(Block):
         # `resume` makes `held` the output less the terms, and anti-windup keeps it as small.
         peak = (self._output.reach + reach_of(products, self._output.unit) + 1) * MARGIN**3 + increment
         others = 2 * max(peak, peak_of(first)) + 2 * increment + 2 * port.peak + 2 * abs(self._output.zero)
-        self._demand = Demand(code, port, terms, others)
+        self.demand = Demand(code, port, terms, others)
         name, note, setting = "integral", "the integral term", None
         if not law.integral_gain:
             name, note, setting = "transfer", "what resume added for a bumpless transfer, which fades", 0
         self._held = code.register(
-            name, arithmetic.accumulator, peak, self._demand.fraction_bits, port, note, setting=setting
+            name, arithmetic.accumulator, peak, self.demand.fraction_bits, port, note, setting=setting
         )
-        self.limited = self._demand.limited(code.local("demand", arithmetic.accumulator))
+        self.limited = self.demand.limited(code.local("demand", arithmetic.accumulator))
         """The output of `step`, in the accumulator's scale."""
-        self.outputs = self.limited, self.manual
+        self.outputs = (self.limited,)
 
     def init(self) -> None:
         members = *self._estimator.members, self._held.var, *self.code.residuals.values()
@@ -80,21 +80,18 @@ class StateFeedback(Block):
         if self._law.integral_gain:
             self._integrate(demand)
         else:
-            self._demand.saturate(demand)
+            self.demand.saturate(demand)
             self._fade()
         count = self._count("applied_output")
         code.assign(count.var, code.arithmetic.rescale(self.limited, 0, count.var.ctype))
         self._estimator.advance(innovations, self._output.of("output", count))
 
     def resume(self) -> None:
-        code, arithmetic, demand, port = self.code, self.code.arithmetic, self._demand, self._interface.output
-        low, high = (ir.Const(end, arithmetic.operand_type) for end in port.limits)
-        code.assign(self.manual.var, ir.Clamp(cast(argument(port), arithmetic.operand_type), low, high))
+        code, arithmetic, demand, port = self.code, self.code.arithmetic, self.demand, self._interface.output
+        target = demand.take_over(argument(port))
+        code.assign(self.manual.var, arithmetic.rescale(self.limited, 0, arithmetic.operand_type))
         setpoint, *readings = self._read()
         self._estimator.rest(readings, self._output.of("output", self.manual))
-        target = arithmetic.rescale(self.manual, demand.fraction_bits, arithmetic.accumulator)
-        if not arithmetic.is_float:
-            target = ir.Op("+", target, demand.level(Fraction(0), "half_count", "for rounding"))
         feedback = self._feedback(self._products(setpoint, readings)[0])
         code.assign(self._held.var, self._bounded(ir.Op("-", target, feedback)))
         code.clear(*code.residuals.values())
@@ -120,8 +117,8 @@ class StateFeedback(Block):
         note = "the output at the operating point" + ", and half a count" * (
             not self.code.arithmetic.is_float
         )
-        bias = self._demand.level(self._output.zero, "k_rest", note)
-        total = self.code.sum(self._terms(products), self._demand.fraction_bits, bias if bias.value else None)
+        bias = self.demand.level(self._output.zero, "k_rest", note)
+        total = self.code.sum(self._terms(products), self.demand.fraction_bits, bias if bias.value else None)
         return self.code.let("feedback", total, "N setpoint - K x")
 
     def _holding_output(self, reading: Quantity) -> Quantity:
@@ -169,12 +166,12 @@ class StateFeedback(Block):
         least = terms[0].gain_peak * finest_error(sensor) / (self._output.reach + made_up)
         increment = code.let("increment", code.increment(held, terms, least))
 
-        def anti_windup(limit: ir.Const, upper: bool) -> None:
+        def anti_windup(limit: ir.Expr, upper: bool) -> None:
             within = ir.Op("+", increment, ir.Op("-", limit, demand))
             onward = ir.Op("max" if upper else "min", within, code.zero(increment.ctype))
             code.assign(increment, ir.Op("min" if upper else "max", increment, onward))
 
-        self._demand.saturate(demand, anti_windup, ANTI_WINDUP)
+        self.demand.saturate(demand, anti_windup, ANTI_WINDUP)
         code.assign(held.var, self._bounded(ir.Op("+", held.var, increment)))
 
     def _fade(self) -> None:

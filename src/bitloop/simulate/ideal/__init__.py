@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 from bitloop.program.interface import Port, Role
 from bitloop.simulate.ideal.equations import Equations
+from bitloop.simulate.ideal.inputs import error, filtered, setpoint_and_feedforward
+from bitloop.simulate.ideal.limits import after_controller, before_controller
 from bitloop.simulate.ideal.linear import linear
 from bitloop.simulate.ideal.pid import pid
 from bitloop.simulate.ideal.state_feedback import state_feedback
@@ -19,18 +21,17 @@ from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 
 def ideal_stepper(design: Design, inputs: Sequence[Port], output: Port) -> Stepper:
     """The ideal controller after `init`. Each argument, also of a setter, is in physical units."""
-    equations, law, actuator = Equations(), design.law, output.converter
-    equations.state |= {"low": actuator.quantize(actuator.low), "high": actuator.quantize(actuator.high)}
-    sensors = [port for port in inputs if port.role is Role.MEASUREMENT]
-    for port in inputs:
-        if port.role is Role.SETPOINT or port is sensors[0]:
-            equations.both(f"{port.role.value} = v_{port.name}")
-    equations.both("error = setpoint - measurement")
-    equations.resume.append("manual = min(max(v_output, low), high)")
+    equations, law, sensors = Equations(), design.law, [p for p in inputs if p.role is Role.MEASUREMENT]
+    reading = f"v_{sensors[0].name}"
+    filtered(equations, "measurement", design.filters.measurement, reading, reading, float(design.turn or 0))
+    setpoint_and_feedforward(equations, design, reading)
+    error(equations, design)
+    before_controller(equations, design.spec, output)
     if isinstance(law, PidLaw):
         pid(equations, design, law)
     elif isinstance(law, StateFeedbackLaw):
         state_feedback(equations, design, law, sensors, output)
     else:
         linear(equations, design, law)
+    after_controller(equations, design.spec, sensors)
     return equations.stepper()

@@ -1,11 +1,18 @@
 """The ideal transfer function: the sum of its fast part and its slow part, each in observer form."""
 
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
 from bitloop.lti.polynomial import Polynomial, divide, evaluate, multiply, pad, scale, subtract
-from bitloop.simulate.ideal.equations import CONDITIONAL_INTEGRATION, SATURATE, Equations, first_output
+from bitloop.simulate.ideal.equations import SATURATE, Equations, first_output
+from bitloop.simulate.ideal.integral import (
+    CONDITIONAL_INTEGRATION,
+    allowed_increment,
+    bumpless,
+    within_limits,
+)
 from bitloop.simulate.loop import weighted_sum
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import LinearLaw
@@ -13,54 +20,84 @@ from bitloop.synthesis.windup import anti_windup
 
 
 def linear(equations: Equations, design: Design, law: LinearLaw) -> None:
-    split = anti_windup(design, law)
+    spec, split = design.spec, anti_windup(design, law)
     linear_filter(equations, "fast", split.fast_num, split.fast, "error")
+    terms, error = "fast" + equations.plus_feedforward, "error"
+    if law.gain:
+        equations.state |= {"gain": 1.0, "fast": 0.0}
+        terms, error = f"gain * {terms}", "(gain * error)"
+        equations.setters["tune"] = [
+            f"gain = min(max(v_gain, {float(law.gain[0])!r}), {float(law.gain[1])!r})"
+        ]
     if split.tracking is None:
-        equations.state["integral"] = first_output(equations)
-        gain = float(evaluate(split.slow_num, 1))
-        equations.step += ["demand = fast + integral", SATURATE, f"increment = {gain!r} * error"]
-        equations.step += CONDITIONAL_INTEGRATION
-        equations.resume.append("integral = manual - fast")
+        low, high = spec.controller.integral_limit or (-math.inf, math.inf)
+        equations.state["integral"] = min(max(first_output(equations), low), high)
+        equations.step += [
+            f"increment = {float(evaluate(split.slow_num, 1))!r} * {error}",
+            *allowed_increment(spec),
+        ]
+        equations.step += [f"demand = {terms} + integral", SATURATE, *CONDITIONAL_INTEGRATION]
+        equations.resume.append(f"integral = {within_limits(spec, f'manual - ({terms})')}")
+        if law.gain and spec.controller.bumpless:
+            equations.setters["tune"] = bumpless(spec, terms, equations.setters["tune"])
     elif len(split.slow) == 1:
-        equations.step += ["demand = fast", SATURATE]
+        equations.step += [f"demand = {terms}", SATURATE]
     else:
-        equations.step += ["demand = fast + slow0", SATURATE]
-        inputs = {"error": split.slow_num, "(result - demand)": subtract(split.tracking, split.slow)}
+        equations.step += [f"demand = {terms} + slow0", SATURATE]
+        applied = _followed(equations) if spec.controller.external_saturation else "result"
+        inputs = {error: split.slow_num, f"({applied} - demand)": subtract(split.tracking, split.slow)}
         nodes = _states(equations, "slow", split.slow, split.near_one, inputs)
-        _rest(equations.resume, "slow", nodes, _at_rest(split.slow), "(manual - fast)")
+        _rest(equations.resume, "slow", nodes, _at_rest(split.slow), f"(manual - ({terms}))")
         if not sum(split.slow):
             shares = enumerate(_coefficients(_at_rest(split.slow), nodes))
             equations.state |= {f"slow{i}": float(share) * first_output(equations) for i, share in shares}
 
 
-def linear_filter(
-    equations: Equations, name: str, num: Polynomial, factors: Sequence[Polynomial], source: str
-) -> list[str]:
-    """`name` = num / (the product of `factors`) times `source`. `resume` puts it at rest.
+def _followed(equations: Equations) -> str:
+    """The output as far as it is followed downstream: it stands still in a direction that is blocked."""
+    equations.state["followed"] = equations.state["last"]
+    equations.step.append("if (result - followed) * blocked <= 0.0: followed = result")
+    equations.resume.append("followed = manual")
+    return "followed"
 
-    Gives the statements that do so.
+
+def linear_filter(
+    equations: Equations,
+    name: str,
+    num: Polynomial,
+    factors: Sequence[Polynomial],
+    source: str,
+    start: str = "",
+) -> None:
+    """`name` = num / (the product of `factors`) times `source`.
+
+    With a `start`, the first step and `resume` find it at rest there. Otherwise `init` clears it, and
+    `resume` puts it at rest at `source`.
     """
-    own, rest = _filter(name, num, tuple(factors), source)
+    own = _filter(name, num, tuple(factors), source, start)
     equations.state |= own.state
     equations.step += own.step
     equations.resume += own.resume
-    return list(rest)
 
 
 @lru_cache(maxsize=16)  # each scenario in each format asks again, and a high order takes long
 def _filter(
-    name: str, num: Polynomial, factors: tuple[Polynomial, ...], source: str
-) -> tuple[Equations, list[str]]:
-    equations, den = Equations(), multiply(*factors)
+    name: str, num: Polynomial, factors: tuple[Polynomial, ...], source: str, start: str
+) -> Equations:
+    den = multiply(*factors)
     direct, gain = pad(num, len(den))[0], evaluate(num, 1) / evaluate(den, 1)
-    rest: list[str] = []
-    equations.step.append(f"{name} = {float(direct)!r} * {source}" + (f" + {name}0" if factors else ""))
+    result = f"{name} = {float(direct)!r} * {source}" + (f" + {name}0" if factors else "")
+    equations, update, rest = Equations(), Equations(), list[str]()
     if factors:
         near_one = sum(len(f) - 1 for f in factors if abs(evaluate(f, 1)) < Fraction(1, 4) ** (len(f) - 1))
-        nodes = _states(equations, name, den, near_one, {source: subtract(num, scale(den, direct))})
-        _rest(rest, name, nodes, _at_rest(subtract(scale(den, gain), num)), source)
-    equations.resume += [*rest, f"{name} = {float(gain)!r} * {source}"]
-    return equations, rest
+        nodes = _states(update, name, den, near_one, {source: subtract(num, scale(den, direct))})
+        _rest(rest, name, nodes, _at_rest(subtract(scale(den, gain), num)), start or source)
+    if start:
+        equations.begin(*rest)
+    equations.state |= update.state
+    equations.step += [result, *update.step]
+    equations.resume += [result] if start else [*rest, f"{name} = {float(gain)!r} * {source}"]
+    return equations
 
 
 def _states(

@@ -1,8 +1,12 @@
 """The ideal PID."""
 
-from fractions import Fraction
-
-from bitloop.simulate.ideal.equations import CONDITIONAL_INTEGRATION, SATURATE, Equations, first_output
+from bitloop.simulate.ideal.equations import SATURATE, Equations, first_output, short_way
+from bitloop.simulate.ideal.integral import (
+    CONDITIONAL_INTEGRATION,
+    allowed_increment,
+    bumpless,
+    within_limits,
+)
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import PidLaw
 from bitloop.synthesis.windup import integral_limit
@@ -17,26 +21,31 @@ def pid(equations: Equations, design: Design, law: PidLaw) -> None:
         "derivative_gain": float(law.kd * law.derivative_gain),
         **dict.fromkeys(("integral", "change", "before", "started", "weighted", "last_error"), 0.0),
     }
-    equations.both(f"weighted = {_weighted(law.setpoint_weight)}", "increment = integral_gain * error")
+    spec, plus_feedforward = design.spec, equations.plus_feedforward
+    weighting = "" if law.setpoint_weight == 1 else f" + {float(law.setpoint_weight - 1)!r} * setpoint"
+    equations.both(f"weighted = error{weighting}", "increment = integral_gain * error")
     if law.kd or "kd" in law.tunable:
-        equations.both(f"now = {_weighted(law.derivative_weight)}")
-        equations.step.append(
-            f"if started: change = {float(law.derivative_pole)!r} * change + (now - before)"
-        )
-        equations.resume.append("change = 0.0")
-        equations.both("before = now")
+        _derivative(equations, law, float(design.turn or 0))
     if integrates:
         first = f"{first_output(equations)!r} + kp * {float(1 - law.setpoint_weight)!r} * measurement"
-        equations.step.append(f"if not started: integral = {first}")
+        equations.step += [
+            f"if not started: integral = {within_limits(spec, first)}",
+            *allowed_increment(spec),
+        ]
     equations.both("started = 1")
     equations.step += [
         f"demand = kp * weighted + integral + {share!r} * increment + derivative_gain * change"
+        + plus_feedforward,
+        SATURATE,
     ]
-    equations.step.append(SATURATE)
     if integrates:
         equations.step += _integration(design, law)
-    if integrates or law.tunable:
-        equations.resume.append(f"integral = manual - kp * weighted - {share!r} * increment")
+        equations.step += (
+            [f"integral = {within_limits(spec, 'integral')}"] if spec.controller.integral_limit else []
+        )
+    if integrates or (law.tunable and spec.controller.bumpless):
+        rest = f"manual - (kp * weighted + {share!r} * increment{plus_feedforward})"
+        equations.resume.append(f"integral = {within_limits(spec, rest)}")
     if law.tunable:
         equations.both("last_error = error")
         terms = f"kp * weighted + {share!r} * integral_gain * last_error + derivative_gain * change"
@@ -45,22 +54,28 @@ def pid(equations: Equations, design: Design, law: PidLaw) -> None:
             "ki": f"integral_gain = {period!r} * {{}}",
             "kd": f"derivative_gain = {float(law.derivative_gain)!r} * {{}}",
         }
-        equations.setters["tune"] = [
-            f"terms = {terms}",
-            *(
-                scaled[name].format(f"min(max(v_{name}, {float(low)!r}), {float(high)!r})")
-                for name, (low, high) in law.tunable.items()
-            ),
-            f"move = terms - ({terms})",
-            "demand = terms + integral",
-            "if demand > high: move = max(0.0, move - (demand - high))",
-            "elif demand < low: move = min(0.0, move - (demand - low))",
-            "integral += move",
+        change_gains = [
+            scaled[name].format(f"min(max(v_{name}, {float(low)!r}), {float(high)!r})")
+            for name, (low, high) in law.tunable.items()
         ]
+        equations.setters["tune"] = (
+            bumpless(spec, terms + plus_feedforward, change_gains)
+            if spec.controller.bumpless
+            else change_gains
+        )
 
 
-def _weighted(weight: Fraction) -> str:
-    return "error" if weight == 1 else f"{float(weight)!r} * setpoint - measurement"
+def _derivative(equations: Equations, law: PidLaw, turn: float) -> None:
+    weight, moved = law.derivative_weight, "now - before"
+    if turn:
+        equations.state["setpoint_before"] = 0.0
+        setpoint, measurement = short_way("setpoint - setpoint_before", turn), short_way("now - before", turn)
+        moved = f"{float(weight)!r} * {setpoint} - {measurement}"
+    now = "measurement" if turn else "error" if weight == 1 else f"{float(weight)!r} * setpoint - measurement"
+    equations.both(f"now = {now}")
+    equations.step.append(f"if started: change = {float(law.derivative_pole)!r} * change + ({moved})")
+    equations.resume.append("change = 0.0")
+    equations.both("before = now", *["setpoint_before = setpoint"] * bool(turn))
 
 
 def _integration(design: Design, law: PidLaw) -> list[str]:

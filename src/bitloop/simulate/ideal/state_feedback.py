@@ -5,7 +5,8 @@ from fractions import Fraction
 
 from bitloop.lti import matrix
 from bitloop.program.interface import Port
-from bitloop.simulate.ideal.equations import CONDITIONAL_INTEGRATION, SATURATE, Equations
+from bitloop.simulate.ideal.equations import SATURATE, Equations
+from bitloop.simulate.ideal.integral import CONDITIONAL_INTEGRATION
 from bitloop.synthesis import Design
 from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 

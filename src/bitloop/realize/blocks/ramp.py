@@ -1,0 +1,80 @@
+"""`setpoint.rate_limit`: the setpoint moves toward its target by at most one step in each sample."""
+
+from fractions import Fraction
+
+from bitloop.program import ir
+from bitloop.program.interface import Port
+from bitloop.realize.blocks.follower import Follower
+from bitloop.realize.blocks.slope import Slope
+from bitloop.realize.builder import Builder
+from bitloop.realize.signals import MARGIN, Signal
+
+
+class Ramp(Follower):
+    title = "ramp"
+
+    def __init__(self, code: Builder, target: Signal, start: Signal, port: Port, step: Fraction) -> None:
+        """`step` is the largest change in one sample, as a value of the port."""
+        super().__init__(code, target, start, "ramp_started")
+        arithmetic, self._period, half_turn = code.arithmetic, port.period, (port.period or Fraction(0)) / 2
+        size = f"{float(step) * abs(port.scale):.7g} {port.unit}".rstrip()
+        self.note = f"The setpoint ramps by at most {size} in a step, from the first measurement."
+        low = min(target.range[0], start.range[0], -half_turn)
+        high = max(target.range[1], start.range[1], half_turn - 2 * arithmetic.half(0))
+        peak = max(-low, high)
+        if arithmetic.is_float:  # rounding can take the ramp just beyond its target
+            low, high = -peak * MARGIN, peak * MARGIN
+        # The accumulator also holds the distance to the target, and on a circle a whole turn.
+        self._bits = bits = arithmetic.sum_bits(max(high - low, 2 * peak))
+        self._slope = Slope(code, "setpoint", min(step, port.span), port.peak, bits)
+        bounds, note = (
+            (low * 2**bits, (high + 2 * arithmetic.half(0) * bool(half_turn)) * 2**bits),
+            "the ramped setpoint",
+        )
+        if half_turn and not arithmetic.is_float:
+            bounds = bounds[0], bounds[1] - 1
+        self._value = code.member(
+            "ramp", arithmetic.accumulator, bounds, note, port.scale / 2**bits, port.unit, 0
+        )
+        read_bits = min(bits, max(0, arithmetic.operand_bits(peak * (1 + Fraction(1, 2**40)))))
+        most = high if arithmetic.is_float else Fraction(bounds[1] // 2 ** (bits - read_bits), 2**read_bits)
+        self.result = Signal.between(code.local("ramped", arithmetic.operand_type), low, most, read_bits)
+        self.outputs = (self.result,)
+
+    def rest(self, level: Signal | None) -> None:
+        self._slope.clear()
+        self.code.assign(self._value, self._scaled(level) if level else self.code.zero(self._value.ctype))
+
+    def follow(self) -> None:
+        code, arithmetic, value = self.code, self.code.arithmetic, self._value
+        step = self._slope.next()
+        if isinstance(step, ir.Const):
+            back: ir.Const | ir.Var = ir.Const(
+                -step.value, step.ctype, f"minus_{step.name}", "the same, downward"
+            )
+        else:
+            back = code.let("setpoint_change_down", ir.Op("-", code.zero(step.ctype), step))
+        target = code.let("target", self._scaled(self.source))
+        distance = code.let("distance", self._on_circle(ir.Op("-", target, value)))
+        up, down = (ir.Assign(value, self._on_circle(ir.Op("+", value, change))) for change in (step, back))
+        below = ir.If(ir.Compare("<", distance, back), (down,), (ir.Assign(value, target),))
+        code.add(ir.If(ir.Compare(">", distance, step), (up,), (below,)))
+        whole = Signal(value, self.result.peak, self._bits)
+        code.assign(
+            self.result.var, arithmetic.rescale(whole, self.result.fraction_bits, arithmetic.operand_type)
+        )
+
+    def linear_model(self) -> tuple[ir.Assign, ...]:
+        """A small change passes at once."""
+        result = self.result
+        return (
+            ir.Assign(
+                result.var, self.code.arithmetic.rescale(self.source, result.fraction_bits, result.var.ctype)
+            ),
+        )
+
+    def _scaled(self, signal: Signal) -> ir.Expr:
+        return self.code.arithmetic.rescale(signal, self._bits, self._value.ctype)
+
+    def _on_circle(self, value: ir.Expr) -> ir.Expr:
+        return self.code.wrap(value, self._period, self._bits) if self._period else value
