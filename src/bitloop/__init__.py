@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from bitloop.regression.api import check, record
     from bitloop.regression.results import CheckResult, Comparison, Finding
     from bitloop.review.api import report, sweep
+    from bitloop.review.page.outcome import Report
     from bitloop.review.tolerance.result import PlantResult, Sweep
     from bitloop.rig.api import export, hil
+    from bitloop.run.cost import Cost
     from bitloop.spec import (
         Compensator,
         Deadbeat,
@@ -34,31 +36,39 @@ if TYPE_CHECKING:
         load,
     )
     from bitloop.spec.controllers import Lead, Observer, Resonance, Resonant, StateFeedback, Type2, Type3
-    from bitloop.synthesis import Design, SineTracking
-    from bitloop.verdicts.results import Verification
+    from bitloop.synthesis import DeadbeatFacts, Design, SampleRateAdvice, SineTracking
+    from bitloop.verdicts.results import Mismatch, Result, Run, ScenarioResponse, Verification
 
 __all__ = [
     "BitloopError",
     "CheckResult",
     "Comparison",
     "Compensator",
+    "Cost",
     "Deadbeat",
+    "DeadbeatFacts",
     "Design",
     "DesignError",
     "Finding",
     "Fit",
     "Lead",
     "Loop",
+    "Mismatch",
     "Observer",
     "Parameter",
     "Pid",
     "Plant",
     "PlantResult",
+    "Report",
     "Require",
     "Resonance",
     "Resonant",
+    "Result",
+    "Run",
     "RunError",
+    "SampleRateAdvice",
     "Scenario",
+    "ScenarioResponse",
     "Signal",
     "SineTracking",
     "Spec",
@@ -95,9 +105,11 @@ _HOMES = {
     "regression.results": "CheckResult Comparison Finding",
     "review.api": "report sweep",
     "review.tolerance.result": "PlantResult Sweep",
+    "review.page.outcome": "Report",
+    "run.cost": "Cost",
     "rig.api": "export hil",
-    "synthesis": "Design SineTracking",
-    "verdicts.results": "Verification",
+    "synthesis": "DeadbeatFacts Design SampleRateAdvice SineTracking",
+    "verdicts.results": "Mismatch Result Run ScenarioResponse Verification",
 }
 
 if not TYPE_CHECKING:  # a type checker would let every misspelt name pass

@@ -1,6 +1,5 @@
 """`bitloop fit` as users run it, and the specs that it writes."""
 
-import doctest
 import json
 
 import numpy as np
@@ -11,7 +10,6 @@ from support.manual import blocks
 from support.tools import ROOT
 
 import bitloop
-from bitloop.identification import api
 
 OVEN = ROOT / "docs" / "oven.csv"
 
@@ -60,10 +58,6 @@ def test_json_and_the_manual():
 
 def test_the_example_log_is_what_its_script_prints():
     assert python((ROOT / "docs" / "oven_log.py").read_text("utf-8")) == OVEN.read_text("utf-8")
-
-
-def test_the_docstring():
-    assert doctest.testmod(api) == (0, 4)
 
 
 def test_options(tmp_path):

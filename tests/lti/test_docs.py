@@ -1,6 +1,4 @@
 import doctest
-import importlib
-import pkgutil
 import re
 
 from support.manual import blocks
@@ -21,9 +19,3 @@ def test_the_examples_on_the_page():
         doctest.DocTestParser().get_doctest(text, {}, "methods", None, 0)
     )
     assert (failed, tried) == (0, PAGE.count(">>> "))
-
-
-def test_the_examples_in_the_docstrings():
-    modules = [importlib.import_module(f"bitloop.lti.{m.name}") for m in pkgutil.iter_modules(lti.__path__)]
-    failed, tried = map(sum, zip(*map(doctest.testmod, modules), strict=True))
-    assert not failed and tried

@@ -1,6 +1,5 @@
 """Recording with today's generator, and what a check makes of a changed spec or generator."""
 
-import doctest
 import json
 import re
 from pathlib import Path
@@ -12,7 +11,6 @@ from support.commands import cli
 import bitloop
 from bitloop import build
 from bitloop.errors import RunError, SpecError
-from bitloop.regression import api
 
 BASELINE = Path("motor.baseline.json")
 
@@ -134,8 +132,3 @@ def test_generate_check(spec, edit):
     assert "mine" in Path("c/motor_q15.c").read_text()
     edit(spec, "kp = 0.1", "kp = 0.12")
     assert "stale: c/motor_q15.h" in cli("generate", spec, "-o", "c", "--check").stdout
-
-
-def test_the_example_in_the_docstring(spec):
-    failed, tried = doctest.testmod(api)
-    assert tried and not failed

@@ -36,7 +36,9 @@ def fit(
 
     Args:
         log: A CSV or text file with columns of time, input and response, or of frequency, gain and phase.
-        time, input, response: A column's heading, or its position from 1. By default they are recognized.
+        time: The column of times, by its heading or its position from 1. By default it is recognized.
+        input: The column of the plant's input, in the same way.
+        response: The column of the sensor's readings. In a frequency response, that of the gain.
         time_unit: The unit of the time column, such as "ms" or "10 us". By default, that of its heading.
         sample_time: The seconds between rows, for a log that has no time column.
         model: "first_order", "second_order", "integrating", or "N/M" for N zeros and M poles. By default,
@@ -44,6 +46,9 @@ def fit(
         output: A new file for a spec with this plant and a tuned controller. It is written only if the
             fit passes.
         plot: A .png, .svg or .pdf file for a picture of the data and the model.
+
+    Returns:
+        The model, with times in seconds and its gain in the log's units. It is true if the fit passed.
 
     Raises:
         SpecError: The log cannot be read, its columns are in doubt, or `output` exists already.

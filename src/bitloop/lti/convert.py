@@ -10,7 +10,16 @@ from bitloop.lti.roots import from_roots
 
 
 def as_model(obj: object) -> Model:
-    """A bitloop model as it is, or the equal of a scipy.signal or python-control model."""
+    """Convert a scipy.signal or python-control model to the bitloop model of the same form.
+
+    Args:
+        obj: A transfer function, zeros and poles, or state space. A sampled one has its `dt` in seconds.
+            A bitloop model is returned as it is.
+
+    >>> from scipy import signal
+    >>> as_model(signal.TransferFunction([2], [1, 3]))
+    TransferFunction([2.0], [1.0, 3.0])
+    """
     if isinstance(obj, TransferFunction | ZerosPolesGain | StateSpace):
         return obj
     foreign: Any = obj
@@ -33,9 +42,15 @@ def as_model(obj: object) -> Model:
 def as_transfer_function(
     obj: object, *, input: int | None = None, output: int | None = None
 ) -> TransferFunction:
-    """The model's transfer function, exactly and with nothing cancelled.
+    """Convert a model to a transfer function, exactly and with no pole or zero cancelled.
 
-    `input` and `output`, counted from 0, choose one path of a state-space model that has several.
+    Args:
+        obj: A model of bitloop.lti, scipy.signal or python-control.
+        input: For state space with several inputs, the one to use, counted from 0.
+        output: The same for the outputs.
+
+    >>> as_transfer_function(ZerosPolesGain([], [-1, -2], 4))
+    TransferFunction([4.0], [1.0, 3.0, 2.0])
     """
     model = as_model(obj)
     inputs, outputs = (model.inputs, model.outputs) if isinstance(model, StateSpace) else (1, 1)
@@ -62,7 +77,13 @@ def as_transfer_function(
 
 
 def as_state_space(obj: object) -> StateSpace:
-    """State space as it is; any other model in controllable canonical form, the highest derivative last.
+    """Convert a model to state space.
+
+    Args:
+        obj: A model of bitloop.lti, scipy.signal or python-control, with no more zeros than poles.
+
+    Returns:
+        State space as it is. Any other model in controllable canonical form, the highest derivative last.
 
     >>> as_state_space(TransferFunction([5], [1, 5, 0]))
     StateSpace([[0.0, 1.0], [0.0, -5.0]], [[0.0], [1.0]], [[5.0, 0.0]], [[0.0]])

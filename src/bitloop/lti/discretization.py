@@ -46,11 +46,17 @@ def discretize(
 def discretize(
     model: object, sample_time: Number, method: Method = "zoh", prewarp: Number | None = None
 ) -> TransferFunction | StateSpace:
-    """The model sampled every `sample_time` seconds. Tustin's method is exact at `prewarp` rad/s.
+    """Convert a model in s to a model in z. Issues a StabilityWarning if the method spoils a stable pole.
 
-    State space stays state space, and keeps whole samples of dead time in its `delay`. Anything else
-    becomes a TransferFunction, with its dead time as poles at z = 0. A model that is already sampled
-    at this rate passes through. Issues a StabilityWarning if the method spoils a stable pole.
+    Args:
+        model: A model in s, with any dead time. One that is already sampled at this rate is accepted too.
+        sample_time: In seconds.
+        method: "zoh", "foh", "tustin", "matched", "forward_euler" or "backward_euler".
+        prewarp: With "tustin", the frequency in rad/s at which the result is exact.
+
+    Returns:
+        State space stays state space, and keeps whole samples of dead time in its `delay`. Any other model
+        becomes a TransferFunction, with its dead time as poles at z = 0.
 
     >>> discretize(TransferFunction([1], [1, 0], delay=0.25), 0.1)
     TransferFunction([0.05, 0.05], [1.0, -1.0, 0.0, 0.0, 0.0], sample_time=0.1)

@@ -33,10 +33,15 @@ class JuryTest:
 
 
 def jury(coefficients: Iterable[Number]) -> JuryTest:
-    """Test a polynomial in z, highest power first.
+    """Jury's stability test: whether all roots of a polynomial are inside the unit circle.
 
-    A derived row is b[k] = a[0] a[k] - a[n] a[n - k]. Its digits and its exponent double each time, so
-    a row beyond 6000 digits or 1e±100 is divided by its largest entry, which changes no condition.
+    Args:
+        coefficients: Of a polynomial in z, the highest power first.
+
+    Returns:
+        The verdict, the conditions and the table. A derived row is b[k] = a[0] a[k] - a[n] a[n - k]. Its
+        digits and its exponent double each time. So a row beyond 6000 digits or 1e±100 is divided by its
+        largest entry, which changes no condition.
 
     >>> test = jury([1, -1.2, 0.5, -0.1])
     >>> test.stable, [float(b) for b in test.table[2]]

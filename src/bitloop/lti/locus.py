@@ -33,7 +33,13 @@ class RootLocus:
 
 
 def stable_gains(loop: object) -> tuple[tuple[float, float], ...]:
-    """The open intervals of k, of either sign, in which the loop k L is stable. Empty if there is none.
+    """The gains k, of either sign, for which k L is stable under negative feedback.
+
+    Args:
+        loop: The open loop L, a model in z with more poles than zeros.
+
+    Returns:
+        Open intervals (low, high). There is none if no gain is stable.
 
     >>> stable_gains(TransferFunction([1], [1, -0.5], 1))
     ((-0.5, 1.5),)
@@ -64,7 +70,17 @@ def stable_gains(loop: object) -> tuple[tuple[float, float], ...]:
 
 
 def one_step_gain(loop: object) -> float:
-    """The gain that puts the pole of a first-order loop b / (z - a) at 0: it settles in one sample."""
+    """The proportional gain with which a first-order loop settles in one sample.
+
+    Args:
+        loop: The open loop b / (z - a).
+
+    Raises:
+        DesignError: The loop has more than one pole, counting its delay.
+
+    >>> one_step_gain(TransferFunction([0.25], [1, -0.5], 1))
+    2.0
+    """
     model, _ = _open_loop(loop)
     if len(model.exact_den) != 2:
         raise DesignError(
@@ -75,7 +91,18 @@ def one_step_gain(loop: object) -> float:
 
 
 def root_locus(loop: object, gains: Iterable[Number] | None = None) -> RootLocus:
-    """The closed-loop poles at each gain. By default, gains from 0 to beyond the last stable one."""
+    """The closed-loop poles of k L under negative feedback, for each gain k.
+
+    Args:
+        loop: The open loop L, a model in z with more poles than zeros.
+        gains: The values of k. By default they go from 0 to beyond the last stable one.
+
+    Returns:
+        The gains, and for each pole a branch with its place in z at each gain.
+
+    >>> root_locus(TransferFunction([1], [1, -0.5], 1), gains=[0, 1]).branches
+    (((0.5+0j), (-0.5+0j)),)
+    """
     model, _ = _open_loop(loop)
 
     def poles(gain: Fraction) -> Poles:

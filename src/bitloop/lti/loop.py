@@ -104,10 +104,19 @@ class LoopAnalysis:
 
 
 def analyse(plant: object, controller: object, setpoint_path: object | None = None) -> LoopAnalysis:
-    """The loop u = setpoint_path r - controller y, y = plant u, of models in z with one sample time.
+    """Analyse a sampled loop under negative feedback: its stability, poles, margins and step response.
 
-    Without `setpoint_path`, the controller acts on r - y.
+    The loop is u = setpoint_path r - controller y, and y = plant u. The models are in z, at one sample rate.
 
+    Args:
+        plant: From the controller's output u to the measurement y, with the hold and all delays.
+        controller: From the measurement to minus the output.
+        setpoint_path: From the setpoint r to the output. By default, the controller acts on r - y.
+
+    Returns:
+        The analysis. Its frequencies are in rad/s, its times in seconds and its phases in degrees.
+
+    >>> from bitloop.lti import TransferFunction
     >>> loop = analyse(TransferFunction([1], [1, -1], 0.1), TransferFunction([0.5], [1], 0.1))
     >>> loop.stable, loop.poles, loop.margins.gain
     (True, ((0.5+0j),), 4.0)

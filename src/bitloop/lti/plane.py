@@ -20,7 +20,12 @@ _INFINITE = complex(math.inf, 0)
 
 
 def s_to_z(s: complex, sample_time: Number, method: Mapping = "exact") -> complex:
-    """z = exp(sT), or where one of the approximate methods puts the point.
+    """Map a point of the s plane to the z plane.
+
+    Args:
+        s: The point, in rad/s.
+        sample_time: T, in seconds.
+        method: "exact" gives z = exp(sT). The others are "tustin", "forward_euler" and "backward_euler".
 
     >>> s_to_z(-30, 0.1, "forward_euler")
     (-2+0j)
@@ -36,7 +41,19 @@ def s_to_z(s: complex, sample_time: Number, method: Mapping = "exact") -> comple
 
 
 def z_to_s(z: complex, sample_time: Number, method: Mapping = "exact") -> complex:
-    """The inverse of `s_to_z`. For "exact", the s whose frequency is in (-pi / T, pi / T]."""
+    """Map a point of the z plane to the s plane. This is the inverse of `s_to_z`.
+
+    Args:
+        z: The point.
+        sample_time: T, in seconds.
+        method: As for `s_to_z`.
+
+    Returns:
+        s in rad/s. With "exact", its imaginary part is above -pi / T and at most pi / T.
+
+    >>> z_to_s(0.5, 0.1, "forward_euler")
+    (-5+0j)
+    """
     with working(_DIGITS):
         x, period = _point(z, "z"), real(values.positive(sample_time, "sample_time"))
         if method == "exact":
@@ -49,7 +66,19 @@ def z_to_s(z: complex, sample_time: Number, method: Mapping = "exact") -> comple
 
 
 def frequency_response(model: object, frequencies: Iterable[Number]) -> tuple[complex, ...]:
-    """The model's value, dead time included, at each frequency in rad/s. Infinite at a pole."""
+    """The complex gain of a model at each frequency, with its dead time.
+
+    Args:
+        model: A model in s or in z.
+        frequencies: In rad/s.
+
+    Returns:
+        A ratio for each frequency. It is infinite at a pole.
+
+    >>> from bitloop.lti import TransferFunction
+    >>> frequency_response(TransferFunction([1], [1, 1]), [0, 1])
+    ((1+0j), (0.5-0.5j))
+    """
     given = as_transfer_function(model)
     points, period = values.vector(frequencies, "frequencies"), given.exact_sample_time
     if period is not None:

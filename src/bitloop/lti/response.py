@@ -41,10 +41,17 @@ def simulate(
     initial_state: Iterable[Number] | None = None,
     method: Literal["recursion", "convolution"] = "recursion",
 ) -> Response:
-    """The response of a sampled model to `inputs`: a number, or a row of numbers, for each sample.
+    """The response of a sampled model to a sequence of inputs. Inputs before sample 0 are zero.
 
-    "recursion" steps x[k+1] = G x[k] + H u[k]. "convolution" sums G^k x[0] and G^(k-j-1) H u[j], and takes
-    quadratic time. Only a state-space model has an `initial_state`. Inputs before sample 0 are zero.
+    Args:
+        model: A model in z.
+        inputs: A number for each sample, or a row of numbers if the model has several inputs.
+        initial_state: For a state-space model, x[0]. By default it is zero.
+        method: "recursion" steps x[k+1] = G x[k] + H u[k]. "convolution" sums G^k x[0] and
+            G^(k-j-1) H u[j], and takes quadratic time.
+
+    Returns:
+        The times in seconds, and the outputs and the states at each.
 
     >>> from bitloop.lti import TransferFunction
     >>> simulate(TransferFunction([1], [1, -0.5], 1), [1, 1, 1]).output
@@ -62,7 +69,20 @@ def between_samples(
     points: int = 16,
     initial_state: Iterable[Number] | None = None,
 ) -> Response:
-    """The response of a continuous model to held inputs, exact at `points` instants in every sample."""
+    """The response of a continuous model behind a zero-order hold, also between the samples.
+
+    Args:
+        model: A model in s.
+        sample_time: The seconds for which each input is held.
+        inputs: A number for each sample, or a row of numbers if the model has several inputs.
+        points: The number of evenly spaced instants in each sample. The response is exact at each.
+        initial_state: For a state-space model, its first state. By default it is zero.
+
+    >>> from bitloop.lti import TransferFunction
+    >>> response = between_samples(TransferFunction([1], [1, 0]), 1, [2, -2], points=2)
+    >>> response.time, response.output
+    ((0.0, 0.5, 1.0, 1.5), (0.0, 1.0, 2.0, 1.0))
+    """
     source = as_model(model)
     if source.exact_sample_time is not None:
         raise SpecError("a model in z has no output between its samples: give it in s")

@@ -25,7 +25,10 @@ class RouthTest:
 
 
 def routh(coefficients: Iterable[Number]) -> RouthTest:
-    """Count the roots of a polynomial in z, highest power first, inside, on and outside the unit circle.
+    """Count a polynomial's roots inside, on and outside the unit circle, with Routh's array in the w plane.
+
+    Args:
+        coefficients: Of a polynomial in z, the highest power first.
 
     >>> test = routh([1, -2, 1, -2])
     >>> test.inside, test.on_circle, test.outside

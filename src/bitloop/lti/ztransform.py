@@ -48,7 +48,14 @@ def z_transform(
     ratio: Number = 1,
     decay: Number = 0,
 ) -> TransferFunction:
-    """The transform of δ[k], 1, kT, sin(frequency kT) or cos(frequency kT), times ratio^k exp(-decay kT).
+    """The z-transform of a standard sequence, multiplied by ratio^k exp(-decay kT). T is the sample time.
+
+    Args:
+        sequence: "impulse" is δ[k], "step" is 1, and "ramp" is kT. "sine" and "cosine" are of frequency kT.
+        sample_time: In seconds.
+        frequency: Of a sine or a cosine, in rad/s.
+        ratio: A factor for each sample.
+        decay: A rate of exponential decay, in 1/s.
 
     >>> z_transform("step", ratio=0.5)
     TransferFunction([1.0, 0.0], [1.0, -0.5], sample_time=1.0)
@@ -77,7 +84,13 @@ def z_transform(
 
 
 def inverse_z_transform(transform: object) -> InverseTransform:
-    """The sequence in closed form, by partial fractions.
+    """A sequence in closed form, by partial fractions.
+
+    Args:
+        transform: The z-transform of the sequence, as a model in z.
+
+    Returns:
+        The sequence as a sum of modes and impulses. Its `samples(n)` gives the first n values.
 
     >>> inverse_z_transform(TransferFunction([1, 0], [1, -0.5], 1)).modes
     (Mode(coefficient=(1+0j), pole=(0.5+0j), order=0),)
@@ -97,7 +110,17 @@ def inverse_z_transform(transform: object) -> InverseTransform:
 
 
 def final_value(transform: object) -> float:
-    """The limit of the sequence. Raises DesignError if it has none."""
+    """The limit of a sequence, by the final value theorem.
+
+    Args:
+        transform: The z-transform of the sequence, as a model in z.
+
+    Raises:
+        DesignError: The sequence has no limit, because it grows or oscillates.
+
+    >>> final_value(TransferFunction([1, 0], [1, -1.5, 0.5], 1))
+    2.0
+    """
     x, _ = as_sampled(transform, "the transform")
     num, den, _ = polynomial.without_common_factor(multiply(x.exact_num, (1, -1)), x.exact_den)
     if not is_stable(den):
@@ -119,10 +142,15 @@ def z_response(
     past_inputs: Iterable[Number] = (),
     output: int | None = None,
 ) -> TransferFunction:
-    """The transform of a sampled model's output, given the transform of each input, or of none.
+    """The z-transform of a sampled model's output. Initial values that are left out are zero.
 
-    State space starts from `initial_state`. A transfer function starts from y[-1], y[-2], ... and
-    u[-1], u[-2], ... of its difference equation; those left out are zero.
+    Args:
+        model: A model in z.
+        inputs: The z-transform of each input. Give none for the free response.
+        initial_state: For a state-space model, x[0].
+        past_outputs: For a transfer function, y[-1], y[-2], ... of its difference equation.
+        past_inputs: Likewise u[-1], u[-2], ...
+        output: For a model with several outputs, the one to use, counted from 0.
 
     >>> y = z_response(TransferFunction([1], [1, -0.5], 1), z_transform("step"), past_outputs=[8])
     >>> inverse_z_transform(y).samples(3), final_value(y)

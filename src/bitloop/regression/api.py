@@ -46,10 +46,8 @@ def record(
     ...     measurement={"range": (-1, 1)}, output={"range": (-2, 2)}, formats=["q15"],
     ... )
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = bitloop.record(spec, baseline=f"{folder}/fan.baseline.json")
-    ...     changed = bitloop.check(spec.replace(controller=bitloop.Pid(kp=2, ki=1)), baseline=path)
-    >>> changed.passed, changed.results[0].findings[0].message
-    (False, 'spec: controller.kp: 1.0 -> 2.0')
+    ...     bitloop.record(spec, baseline=f"{folder}/fan.baseline.json").name
+    'fan.baseline.json'
     """
     given, path = _with_baseline(spec, baseline)
     record_spec(given, path, _setup(formats, source, adapter, cc, cflags))
@@ -66,7 +64,7 @@ def check(
     cflags: str | None = None,
     baseline: Place | None = None,
 ) -> Comparison:
-    """Compare one spec or several, and their C, with their baselines. `record` has an example.
+    """Compare one spec or several, and their C, with their baselines.
 
     The result is true if all passed, and prints as a report.
 
@@ -81,6 +79,17 @@ def check(
 
     Raises:
         SpecError: A baseline is missing or damaged.
+
+    >>> import tempfile, bitloop
+    >>> spec = bitloop.Spec(
+    ...     name="fan", sample_time=0.1, plant={"tf": "1/(s + 1)"}, controller=bitloop.Pid(kp=1, ki=1),
+    ...     measurement={"range": (-1, 1)}, output={"range": (-2, 2)}, formats=["q15"],
+    ... )
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = bitloop.record(spec, baseline=f"{folder}/fan.baseline.json")
+    ...     changed = bitloop.check(spec.replace(controller=bitloop.Pid(kp=2, ki=1)), baseline=path)
+    >>> changed.passed, changed.results[0].findings[0].message
+    (False, 'spec: controller.kp: 1.0 -> 2.0')
     """
     given, setup = listed(specs), _setup(formats, source, adapter, cc, cflags)
     if len(given) > 1 and (setup.adapter or baseline):

@@ -21,9 +21,27 @@ def report(
 ) -> Report:
     """Verify the spec, and write one self-contained HTML page for a design review.
 
-    The C always runs on the host, with `cc` and `cflags`. `targets` are the emulated ones to run it on as
-    well; by default, the Cortex-M0+ and M4F if their tools are installed. The page is written even if a
-    check fails, a format is refused or a tool is missing, and the result is then false.
+    Args:
+        spec: A `Spec`, or the path of a spec file.
+        file: The page to write.
+        formats: The number formats, such as "q15". The default is the spec's own.
+        targets: The emulated targets to run the C on, as well as the host. The default is the Cortex-M0+ and
+            the Cortex-M4F, if their tools are installed.
+        cc: The host's C compiler.
+        cflags: More flags for it.
+
+    Returns:
+        The verdicts. The page is written even if a check fails, a format is refused or a tool is missing.
+        The result is then false.
+
+    >>> import tempfile, bitloop
+    >>> spec = bitloop.Spec(
+    ...     name="fan", sample_time=0.1, plant={"tf": "1/(s + 1)"}, controller=bitloop.Pid(kp=1, ki=1),
+    ...     measurement={"range": (-1, 1)}, output={"range": (-2, 2)}, formats=["q15"],
+    ... )
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bitloop.report(spec, f"{folder}/fan.html", targets=["host"]).passed
+    True
     """
     from bitloop.review.page.write import write_report
 

@@ -15,7 +15,25 @@ from bitloop.spec.values import folded
 def load(path: str | os.PathLike[str]) -> Spec:
     """Read and check a spec file, with the CSV files that it names.
 
-    Raises SpecError, which names the file, the line, the key and the fix.
+    Args:
+        path: The TOML file. Its stem is the spec's name, unless the file gives one.
+
+    Raises:
+        SpecError: The spec is not valid. The message names the file, the line, the key and the fix.
+
+    >>> import pathlib, tempfile
+    >>> text = '''
+    ... sample_rate = "1 kHz"
+    ... plant = { tf = "1/(s + 1)" }
+    ... controller = { type = "pid", kp = 2 }
+    ... measurement = { range = [0, 10] }
+    ... output = { range = [0, 24] }
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (file := pathlib.Path(folder, "pump.toml")).write_text(text)
+    ...     spec = load(file)
+    >>> spec.name, spec.sample_time
+    ('pump', 0.001)
     """
     if not isinstance(path, str | os.PathLike):
         raise SpecError(f"{shown(path)} is not a path. Give the name of a spec file.")
