@@ -36,7 +36,7 @@ if TYPE_CHECKING:
         load,
     )
     from bitloop.spec.controllers import Lead, Observer, Resonance, Resonant, StateFeedback, Type2, Type3
-    from bitloop.synthesis import DeadbeatFacts, Design, SampleRateAdvice, SineTracking
+    from bitloop.synthesis import DeadbeatMetrics, Design, SampleRateAdvice, SineTracking
     from bitloop.verdicts.results import Mismatch, Result, Run, ScenarioResponse, Verification
 
 __all__ = [
@@ -46,7 +46,7 @@ __all__ = [
     "Compensator",
     "Cost",
     "Deadbeat",
-    "DeadbeatFacts",
+    "DeadbeatMetrics",
     "Design",
     "DesignError",
     "Finding",
@@ -108,7 +108,7 @@ _HOMES = {
     "review.page.outcome": "Report",
     "run.cost": "Cost",
     "rig.api": "export hil",
-    "synthesis": "DeadbeatFacts Design SampleRateAdvice SineTracking",
+    "synthesis": "DeadbeatMetrics Design SampleRateAdvice SineTracking",
     "verdicts.results": "Mismatch Result Run ScenarioResponse Verification",
 }
 

@@ -10,7 +10,7 @@ from bitloop.identification.findings import Findings
 from bitloop.identification.logs import Choices, TimeLog, read_log
 from bitloop.identification.parameters import rounded
 from bitloop.identification.result import Fit
-from bitloop.identification.structure import Structure, structures_named
+from bitloop.identification.structure import ModelForm, structures_named
 from bitloop.spec.csvfile import located
 from bitloop.spec.problem import under
 from bitloop.spec.units import TIME
@@ -121,7 +121,7 @@ def _check_destinations(spec_file: Path | None, plot_file: Path | None) -> None:
         refuse_foreign(plot_file, lambda content: MARK in content)
 
 
-def _fit(log: TimeLog | FrequencyLog, structures: tuple[Structure, ...] | None) -> Findings:
+def _fit(log: TimeLog | FrequencyLog, structures: tuple[ModelForm, ...] | None) -> Findings:
     from bitloop.identification.frequency_fit import fit_frequency_log
     from bitloop.identification.time_fit import fit_time_log
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bitloop.identification.arrays import Complexes, Floats
-from bitloop.identification.structure import Dynamics, Structure, all_poles, correlation_length
+from bitloop.identification.structure import Dynamics, ModelForm, all_poles, correlation_length
 from bitloop.lti import complex_math
 
 
@@ -21,7 +21,7 @@ class FrequencyData:
         self._lag = max(0.0, float(self.phase[0] - self.phase[-1]))
         self.longest_delay = (2 * self._lag + 2 * np.pi) / float(frequency[-1])
 
-    def basis(self, structure: Structure, dynamics: Dynamics) -> tuple[Floats, Floats]:
+    def basis(self, structure: ModelForm, dynamics: Dynamics) -> tuple[Floats, Floats]:
         s = 1j * self.frequency[:, None]
         denominator = np.prod(s - all_poles(structure, dynamics), axis=1, keepdims=True)
         columns = s ** np.arange(structure.zeros + 1) * complex_math.exp(-s * dynamics.delay)
@@ -30,7 +30,7 @@ class FrequencyData:
     def correlation_length(self, residual: Floats) -> float:
         return max(map(correlation_length, np.split(residual, 2)))
 
-    def guesses(self, structure: Structure) -> list[Dynamics]:
+    def guesses(self, structure: ModelForm) -> list[Dynamics]:
         """For each of many dead times, the poles of a linear fit."""
         # Poles and zeros explain at most 90 degrees each of the lag at the highest frequency.
         least = max(0.0, self._lag - np.pi / 2 * (structure.poles + structure.zeros + 1))
@@ -38,7 +38,7 @@ class FrequencyData:
         delays = sorted(lag / float(self.frequency[-1]) for lag in lags)
         return [Dynamics(self._linear_fit(structure, delay), delay) for delay in delays]
 
-    def _linear_fit(self, structure: Structure, delay: float) -> Complexes:
+    def _linear_fit(self, structure: ModelForm, delay: float) -> Complexes:
         """Sanathanan and Koerner's iteration: solve num / response = den, weighted by the last den."""
         centre = np.sqrt(self.frequency[0] * self.frequency[-1])
         s = 1j * self.frequency[:, None] / centre

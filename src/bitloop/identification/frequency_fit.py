@@ -10,13 +10,13 @@ from bitloop.identification.findings import Findings
 from bitloop.identification.frequency_data import FrequencyData
 from bitloop.identification.parameters import named_model
 from bitloop.identification.search import best_fit, systematic_error
-from bitloop.identification.structure import Structure
+from bitloop.identification.structure import ModelForm
 from bitloop.identification.uncertainty import uncertainties
 
 _MOST_POINTS = 2000
 
 
-def fit_frequency_log(log: FrequencyLog, structures: Sequence[Structure] | None) -> Findings:
+def fit_frequency_log(log: FrequencyLog, structures: Sequence[ModelForm] | None) -> Findings:
     """Fit one of `structures`, or the simplest usual one."""
     rows: slice | np.typing.NDArray[np.intp] = slice(None)
     if len(log.frequency) > _MOST_POINTS:  # keep every decade, also of a linear sweep

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitloop.identification.arrays import Complexes, Floats
-from bitloop.identification.structure import Dynamics, Estimate, quadratic_roots
+from bitloop.identification.structure import Dynamics, FittedModel, quadratic_roots
 
 DIGITS = 5
 """Results are rounded to this many digits, because the last bits of a fit vary between machines."""
@@ -82,7 +82,7 @@ def rounded(value: float, digits: int = DIGITS) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def named_model(estimate: Estimate) -> Model:
+def named_model(estimate: FittedModel) -> Model:
     """The estimate with names for its constants, rounded."""
     poles, delay = estimate.dynamics
     values = {"K": float(estimate.numerator[0] / np.prod(-poles).real)}

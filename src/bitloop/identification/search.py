@@ -18,8 +18,8 @@ from bitloop.identification.structure import (
     WITH_ZERO,
     Data,
     Dynamics,
-    Estimate,
-    Structure,
+    FittedModel,
+    ModelForm,
     quadratic_roots,
 )
 
@@ -45,15 +45,15 @@ def regression(columns: Floats, target: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(columns / norms, target, rcond=1e-10)[0] / norms)
 
 
-def evaluate(data: Data, structure: Structure, dynamics: Dynamics) -> Estimate:
+def evaluate(data: Data, structure: ModelForm, dynamics: Dynamics) -> FittedModel:
     """The best model with these poles and this dead time."""
     columns = np.hstack(data.basis(structure, dynamics))
     weights = regression(columns, data.target)
     numerator, start = np.split(weights, [structure.zeros + 1])
-    return Estimate(structure, dynamics, numerator, start, data.target - columns @ weights)
+    return FittedModel(structure, dynamics, numerator, start, data.target - columns @ weights)
 
 
-def refine(data: Data, structure: Structure, guess: Dynamics, iterations: int = 30) -> Estimate:
+def refine(data: Data, structure: ModelForm, guess: Dynamics, iterations: int = 30) -> FittedModel:
     """The local optimum near a guess."""
     if not structure.poles and not structure.delayed:
         return evaluate(data, structure, Dynamics(guess.poles, 0.0))
@@ -65,7 +65,7 @@ def refine(data: Data, structure: Structure, guess: Dynamics, iterations: int = 
     origin = np.array([*_coordinates(guess.poles), *[guess.delay / time_scale] * structure.delayed])
     origin = np.clip(origin, low + 1e-3, high - 1e-3)
 
-    def at(offset: Floats) -> Estimate:
+    def at(offset: Floats) -> FittedModel:
         point = origin + offset
         delay = float(point[-1] * time_scale) if structure.delayed else 0.0
         return evaluate(data, structure, Dynamics(_poles(point[: structure.poles]), delay))
@@ -105,13 +105,13 @@ def _poles(coordinates: Floats) -> Complexes:
     return np.concatenate([*pairs, -values[2 * len(pairs) :] + 0j])
 
 
-def simplest(data: Data, estimates: Sequence[Estimate]) -> Estimate:
+def simplest(data: Data, estimates: Sequence[FittedModel]) -> FittedModel:
     """The choice of the Bayesian information criterion. Correlated residuals count as fewer points."""
     closest = min(estimates, key=lambda estimate: estimate.mean_square)
     points = max(len(data.target) / data.correlation_length(closest.residual), _FEWEST_POINTS)
     penalty = max(_LEAST_PENALTY, math.log(points))
 
-    def criterion(estimate: Estimate) -> float:
+    def criterion(estimate: FittedModel) -> float:
         freedom = max(len(data.target) - estimate.structure.unknowns - 1, 1e-9) / len(data.target)
         variance = estimate.mean_square / freedom + (NEGLIGIBLE * data.scale) ** 2
         return points * math.log(variance) + penalty * estimate.structure.unknowns
@@ -126,7 +126,7 @@ def systematic_error(data: Data, residual: Floats) -> float:
     return math.sqrt(max(0.0, shared - by_chance)) / data.scale
 
 
-def best_fit(data: Data, structures: Sequence[Structure] | None) -> Estimate:
+def best_fit(data: Data, structures: Sequence[ModelForm] | None) -> FittedModel:
     """The simplest model that the data supports, among `structures` or else among the usual ones."""
     search = _Search(data)
     best = simplest(data, search.fit_all(structures or (*PLAIN, *WITH_ZERO)))
@@ -137,11 +137,11 @@ def best_fit(data: Data, structures: Sequence[Structure] | None) -> Estimate:
         error, similar = systematic_error(data, best.residual), plain.mean_square < 5 * best.mean_square
         if (error > _UNEXPLAINED and similar) or (error > 5 * _UNEXPLAINED and data.has_initial_state):
             best = plain
-    prompt = refine(data, replace(best.structure, delayed=False), best.dynamics)
+    undelayed = refine(data, replace(best.structure, delayed=False), best.dynamics)
     # The dead time stays unless it is within one standard deviation of zero.
     allowance = data.correlation_length(best.residual) / len(data.target)
     slack = (0.01 * NEGLIGIBLE * data.scale) ** 2
-    return prompt if prompt.mean_square <= best.mean_square * (1 + allowance) + slack else best
+    return undelayed if undelayed.mean_square <= best.mean_square * (1 + allowance) + slack else best
 
 
 class _Search:
@@ -149,28 +149,28 @@ class _Search:
 
     def __init__(self, data: Data) -> None:
         self._data = data
-        self._found: dict[Structure, Estimate] = {}
+        self._found: dict[ModelForm, FittedModel] = {}
 
-    def fit_all(self, structures: Iterable[Structure]) -> list[Estimate]:
+    def fit_all(self, structures: Iterable[ModelForm]) -> list[FittedModel]:
         starts = (False, True) if self._data.has_initial_state else (False,)
         return [self._fit(replace(structure, moving=moving)) for structure in structures for moving in starts]
 
-    def _fit(self, structure: Structure) -> Estimate:
+    def _fit(self, structure: ModelForm) -> FittedModel:
         if structure not in self._found:
             data = self._data
             guesses = [*data.guesses(structure), *self._from_simpler(structure)]
             guesses.sort(key=lambda guess: evaluate(data, structure, guess).mean_square)
             chosen = guesses[: _STARTS + (structure.zeros > 0)]
             # The shortest dead time is tried too, because a long one can imitate a zero or a periodic input.
-            if (prompt := min(guesses[:8], key=lambda guess: guess.delay)).delay < min(
+            if (undelayed := min(guesses[:8], key=lambda guess: guess.delay)).delay < min(
                 g.delay for g in chosen
             ):
-                chosen.append(prompt)
+                chosen.append(undelayed)
             found = [refine(data, structure, guess) for guess in chosen]
             self._found[structure] = min(found, key=lambda estimate: estimate.mean_square)
         return self._found[structure]
 
-    def _from_simpler(self, structure: Structure) -> list[Dynamics]:
+    def _from_simpler(self, structure: ModelForm) -> list[Dynamics]:
         guesses = []
         if structure.moving:
             guesses.append(self._fit(replace(structure, moving=False)).dynamics)

@@ -14,7 +14,7 @@ MOST_POLES = 8
 
 
 @dataclass(frozen=True)
-class Structure:
+class ModelForm:
     """A transfer function's orders, and what else is fitted with it."""
 
     zeros: int
@@ -38,22 +38,22 @@ class Structure:
         return 1 + self.zeros + self.poles + self.delayed + initial_state
 
 
-INTEGRATING = (Structure(0, 0, integrating=True), Structure(0, 1, integrating=True))
-PLAIN = (Structure(0, 1), *INTEGRATING, Structure(0, 2))
-WITH_ZERO = (Structure(1, 2),)
+INTEGRATING = (ModelForm(0, 0, integrating=True), ModelForm(0, 1, integrating=True))
+PLAIN = (ModelForm(0, 1), *INTEGRATING, ModelForm(0, 2))
+WITH_ZERO = (ModelForm(1, 2),)
 HIGHER = (
-    Structure(2, 2),
-    Structure(0, 2, integrating=True),
-    Structure(0, 3),
-    Structure(1, 3),
-    Structure(2, 3),
+    ModelForm(2, 2),
+    ModelForm(0, 2, integrating=True),
+    ModelForm(0, 3),
+    ModelForm(1, 3),
+    ModelForm(2, 3),
 )
 """Tried only where the other forms leave more than noise."""
 
 
-def structures_named(model: str) -> tuple[Structure, ...]:
+def structures_named(model: str) -> tuple[ModelForm, ...]:
     """The forms that a value of --model allows."""
-    named = {"firstorder": (Structure(0, 1),), "secondorder": (Structure(0, 2),), "integrating": INTEGRATING}
+    named = {"firstorder": (ModelForm(0, 1),), "secondorder": (ModelForm(0, 2),), "integrating": INTEGRATING}
     if folded(model) in named:
         return named[folded(model)]
     orders = re.fullmatch(r"([0-9]{1,3})/([0-9]{1,3})", folded(model))
@@ -68,7 +68,7 @@ def structures_named(model: str) -> tuple[Structure, ...]:
             f"the model {shown(model)} cannot be fitted. "
             f"Use 1 to {MOST_POLES} poles, and no more zeros than poles."
         )
-    return (Structure(zeros, poles),)
+    return (ModelForm(zeros, poles),)
 
 
 class Dynamics(NamedTuple):
@@ -81,8 +81,8 @@ class Dynamics(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Estimate:
-    structure: Structure
+class FittedModel:
+    structure: ModelForm
     dynamics: Dynamics
     numerator: Floats
     """Lowest power first, over Π(s − pole)."""
@@ -108,21 +108,21 @@ class Data(Protocol):
     longest_delay: float
     has_initial_state: bool
 
-    def basis(self, structure: Structure, dynamics: Dynamics) -> tuple[Floats, Floats]:
+    def basis(self, structure: ModelForm, dynamics: Dynamics) -> tuple[Floats, Floats]:
         """Columns whose sum, with the right weights, is the model's version of `target`.
 
         In the first matrix, column j belongs to s^j / Π(s − pole), so its weight is a coefficient of the
         numerator. The second matrix has the columns for the offset and the initial state.
         """
 
-    def guesses(self, structure: Structure) -> list[Dynamics]:
+    def guesses(self, structure: ModelForm) -> list[Dynamics]:
         """Starting points for the search."""
 
     def correlation_length(self, residual: Floats) -> float:
         """How many neighbouring residuals count as one independent value."""
 
 
-def all_poles(structure: Structure, dynamics: Dynamics) -> Complexes:
+def all_poles(structure: ModelForm, dynamics: Dynamics) -> Complexes:
     """The poles with the integrator's."""
     return np.append(dynamics.poles, [0j] * structure.integrating)
 

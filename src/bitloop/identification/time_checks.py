@@ -8,7 +8,7 @@ from bitloop.identification.findings import Findings
 from bitloop.identification.logs import TimeLog
 from bitloop.identification.parameters import rounded
 from bitloop.identification.search import regression, systematic_error
-from bitloop.identification.structure import Estimate
+from bitloop.identification.structure import FittedModel
 from bitloop.identification.time_data import TimeData
 from bitloop.spec.problem import shown
 
@@ -19,7 +19,7 @@ _GAIN_CHANGE = 1.25
 """The ratio of the gains at the two ends of the input's range from which a plant is called not linear."""
 
 
-def check(found: Findings, log: TimeLog, data: TimeData, estimate: Estimate, chosen: bool) -> None:
+def check(found: Findings, log: TimeLog, data: TimeData, estimate: FittedModel, chosen: bool) -> None:
     """Add the warnings to `found`. `chosen` says that the fit chose the model's structure, not the user."""
     _check_gaps(found, log)
     if found.r_squared < 0.2 or (found.uncertainty["K"] > 1 and found.r_squared < 0.6):
@@ -73,7 +73,7 @@ def _check_length(found: Findings, data: TimeData, chosen: bool) -> None:
         )
 
 
-def _check_linearity(found: Findings, data: TimeData, estimate: Estimate) -> None:
+def _check_linearity(found: Findings, data: TimeData, estimate: FittedModel) -> None:
     """Add the square of the input as a second input. Its weight says how the gain changes with the level."""
     low, high = float(data.levels.min()), float(data.levels.max())
     if np.minimum(data.levels - low, high - data.levels).max() < 0.1 * (high - low):

@@ -11,8 +11,8 @@ from bitloop.identification.arrays import Flags, Floats
 from bitloop.identification.simulation import free_responses, responses
 from bitloop.identification.structure import (
     Dynamics,
-    Estimate,
-    Structure,
+    FittedModel,
+    ModelForm,
     all_poles,
     correlation_length,
     quadratic_roots,
@@ -56,12 +56,12 @@ class TimeData:
         """With another input that changes at the same times."""
         return TimeData(self.times, self.target, self.changes, levels, self.rest)
 
-    def basis(self, structure: Structure, dynamics: Dynamics) -> tuple[Floats, Floats]:
+    def basis(self, structure: ModelForm, dynamics: Dynamics) -> tuple[Floats, Floats]:
         poles = all_poles(structure, dynamics)
         forced = responses(poles, structure.zeros, self.changes, self.levels, self.times - dynamics.delay)
         return forced, _offset_and_start(structure, dynamics, self.times - self.times[0])
 
-    def output(self, estimate: Estimate, times: Floats) -> Floats:
+    def output(self, estimate: FittedModel, times: Floats) -> Floats:
         """The output of a model that was fitted to this data, at any times from the first reading on."""
         structure, dynamics = estimate.structure, estimate.dynamics
         poles = all_poles(structure, dynamics)
@@ -72,7 +72,7 @@ class TimeData:
     def correlation_length(self, residual: Floats) -> float:
         return correlation_length(residual)
 
-    def guesses(self, structure: Structure) -> list[Dynamics]:
+    def guesses(self, structure: ModelForm) -> list[Dynamics]:
         """Poles from a coarse grid, each with the dead time that suits it best."""
         if structure.zeros or structure.poles > 2:
             return []
@@ -96,7 +96,7 @@ class TimeData:
         ]
 
     def _likely_delays(
-        self, structure: Structure, dynamics: Dynamics, grid: Floats, readings: Floats
+        self, structure: ModelForm, dynamics: Dynamics, grid: Floats, readings: Floats
     ) -> set[float]:
         """Try every whole number of grid steps at once, by cross-correlation."""
         output = responses(all_poles(structure, dynamics), 0, self.changes, self.levels, grid)[:, 0]
@@ -114,7 +114,7 @@ class TimeData:
         return {float(step * explained.argmax()), float(step * early.argmax())}
 
 
-def _offset_and_start(structure: Structure, dynamics: Dynamics, elapsed: Floats) -> Floats:
+def _offset_and_start(structure: ModelForm, dynamics: Dynamics, elapsed: Floats) -> Floats:
     """A constant; for a moving plant, also an integrator's drift and then the decay of the initial state."""
     columns: list[Floats] = [np.ones(len(elapsed))]
     if structure.moving:

@@ -15,7 +15,7 @@ from bitloop.identification.findings import Findings
 from bitloop.identification.logs import TimeLog
 from bitloop.identification.parameters import Model, named_model, rounded
 from bitloop.identification.search import NEGLIGIBLE, best_fit, refine, simplest
-from bitloop.identification.structure import Estimate, Structure
+from bitloop.identification.structure import FittedModel, ModelForm
 from bitloop.identification.table import count
 from bitloop.identification.time_data import TimeData
 from bitloop.identification.uncertainty import uncertainties
@@ -27,7 +27,7 @@ _SEARCH_POINTS, _FINAL_POINTS = 4000, 100_000
 
 class _Fitted(NamedTuple):
     data: TimeData
-    estimate: Estimate
+    estimate: FittedModel
 
     def compare(self, whole: TimeData) -> tuple[Floats, Floats, Floats]:
         """Times, readings and the model's output: a sample of the log within the part that was fitted."""
@@ -40,7 +40,7 @@ class _Fitted(NamedTuple):
         return whole.times[rows], whole.target[rows], self.data.output(self.estimate, whole.times[rows])
 
 
-def fit_time_log(log: TimeLog, structures: Sequence[Structure] | None) -> Findings:
+def fit_time_log(log: TimeLog, structures: Sequence[ModelForm] | None) -> Findings:
     """Fit one of `structures`, or the simplest usual one. Raises Problem if nothing can be fitted."""
     _refuse_constant(log)
     wild = _wild_readings(log)
@@ -112,7 +112,7 @@ def _wild_readings(log: TimeLog) -> Flags:
     return wild
 
 
-def _search(data: TimeData, structures: Sequence[Structure] | None) -> _Fitted:
+def _search(data: TimeData, structures: Sequence[ModelForm] | None) -> _Fitted:
     short = condensed(data, _SEARCH_POINTS)
     estimate = best_fit(short, structures)
     # For one dead time, a moving plant responds to inputs from before the log, which nobody knows.
@@ -140,7 +140,7 @@ def _polished(data: TimeData, fitted: _Fitted) -> _Fitted:
 
 
 def _without_clipping(
-    data: TimeData, fitted: _Fitted, structures: Sequence[Structure] | None
+    data: TimeData, fitted: _Fitted, structures: Sequence[ModelForm] | None
 ) -> tuple[TimeData, _Fitted, tuple[float | None, float | None]]:
     """The usable readings, their fit, and the limits at which the sensor clips.
 

@@ -7,12 +7,12 @@ import numpy as np
 from bitloop.identification.arrays import Floats
 from bitloop.identification.parameters import Model
 from bitloop.identification.search import regression, systematic_error
-from bitloop.identification.structure import Data, Estimate
+from bitloop.identification.structure import Data, FittedModel
 
 _LEAST_TOLERANCE = 0.01
 
 
-def uncertainties(data: Data, estimate: Estimate, model: Model) -> dict[str, float]:
+def uncertainties(data: Data, estimate: FittedModel, model: Model) -> dict[str, float]:
     """Three standard deviations of each constant, as a share of it, and at least the model's own error."""
 
     def residual(name: str, factor: float) -> Floats:

@@ -46,7 +46,7 @@ def discretize(
 def discretize(
     model: object, sample_time: Number, method: Method = "zoh", prewarp: Number | None = None
 ) -> TransferFunction | StateSpace:
-    """Convert a model in s to a model in z. Issues a StabilityWarning if the method spoils a stable pole.
+    """Convert a model in s to a model in z. Issues a StabilityWarning if a stable pole becomes unstable.
 
     Args:
         model: A model in s, with any dead time. One that is already sampled at this rate is accepted too.

@@ -65,11 +65,11 @@ class LoopGain:
     def unit_gain(self) -> list[Decimal]:
         """Where the magnitude is 1, the two ends aside."""
         # Without this, a DC gain of 1 that was rounded upwards would cross at a frequency of 1e-50.
-        gap = [
+        difference = [
             a - b if abs(a - b) > NOISE * abs(b) else 0
             for a, b in zip_longest(*(reversed(p) for p in self._squares), fillvalue=ZERO[0])
         ]
-        return [x.sqrt() for x in positive_roots(gap[::-1])]
+        return [x.sqrt() for x in positive_roots(difference[::-1])]
 
     def real_axis(self, *, negative: bool = False) -> list[Decimal]:
         """Where the value crosses the real axis, the two ends and poles and zeros on the circle aside.

@@ -45,10 +45,10 @@ class LoopAnalysis:
         products = [(plant.exact_num, controller.exact_num) for plant, controller in self.paths]
         products.append((self.plant.exact_den, self.controller.exact_den))
         sizes = (multiply([abs(x) for x in p], [abs(x) for x in q]) for p, q in products)
-        exact, bulk = add(*self._open_loop), reduce(add, sizes)
+        exact, term_sizes = add(*self._open_loop), reduce(add, sizes)
         # Last coefficients that cancel to the design precision are zero, so deadbeat poles are at 0.
         kept = len(exact)
-        while kept > 1 and abs(exact[kept - 1]) <= NOISE * bulk[kept - 1]:
+        while kept > 1 and abs(exact[kept - 1]) <= NOISE * term_sizes[kept - 1]:
             kept -= 1
         cleaned = polynomial.shift(exact[:kept], len(exact) - kept)
         # Poles that crowd around z = 1 can feel even this much.
@@ -87,10 +87,10 @@ class LoopAnalysis:
     def step(self) -> StepMetrics | None:
         """The linear loop's response to a unit step of the setpoint. None if it is unstable."""
         path = self.setpoint_path
-        spare, own, _ = polynomial.without_common_factor(self.controller.exact_den, path.exact_den)
+        unshared, own, _ = polynomial.without_common_factor(self.controller.exact_den, path.exact_den)
         if not self.stable or not is_stable(own):
             return None
-        num = multiply(self.plant.exact_num, path.exact_num, spare)
+        num = multiply(self.plant.exact_num, path.exact_num, unshared)
         return step_metrics(num, multiply(self.characteristic, own), self.sample_time)
 
     @cached_property

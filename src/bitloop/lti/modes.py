@@ -30,9 +30,9 @@ def series(
     with working(digits + lost):
         given = [real(c / den[0]) for c in polynomial.pad(num, len(den))]
         if inputs is not None:
-            taps = [(lag, c) for lag, c in enumerate(given) if c]
+            nonzero = [(lag, c) for lag, c in enumerate(given) if c]
             given = [
-                sum((c * inputs[k - lag] for lag, c in taps if lag <= k), NOUGHT) for k in range(samples)
+                sum((c * inputs[k - lag] for lag, c in nonzero if lag <= k), NOUGHT) for k in range(samples)
             ]
         feedback = [(lag, real(c / den[0])) for lag, c in enumerate(den) if lag and c]
         found: list[Decimal] = []
@@ -68,11 +68,11 @@ def terms(num: Polynomial, den: Polynomial, digits: int = 50) -> list[Term]:
 
 def _taylor(p: Sequence[tuple[int, Decimal]], at: Complex, order: int) -> tuple[Complex, Decimal]:
     """One Taylor coefficient of a sparse polynomial, and the sum of the sizes of its parts."""
-    total, bulk = Complex(NOUGHT), NOUGHT
+    total, term_sizes = Complex(NOUGHT), NOUGHT
     power, reached = Complex(Decimal(1)), order
     for k, c in p:
         if k >= order:
             power, reached = power * at ** (k - reached), k
             part = power.times(c * math.comb(k, order))
-            total, bulk = total + part, bulk + part.size()
-    return total, bulk
+            total, term_sizes = total + part, term_sizes + part.size()
+    return total, term_sizes

@@ -9,11 +9,11 @@ from typing import Any, Literal
 
 from bitloop.errors import SpecError
 from bitloop.lti import values
-from bitloop.lti.cascade import cascade
 from bitloop.lti.convert import as_model
 from bitloop.lti.discretization import discretize
 from bitloop.lti.models import FloatMatrix, StateSpace
 from bitloop.lti.precision import to_float
+from bitloop.lti.sections import in_sections
 from bitloop.lti.values import Number
 
 Vector = tuple[float, ...]
@@ -104,7 +104,7 @@ def _respond(
         raise SpecError("the model is continuous: discretize it first")
     if initial_state is not None and not isinstance(source, StateSpace):
         raise SpecError("only a state-space model has an initial state; for past samples, use z_response")
-    system = source if isinstance(source, StateSpace) else cascade(source)
+    system = source if isinstance(source, StateSpace) else in_sections(source)
     if inputs and len(inputs[0]) != system.inputs:
         raise SpecError(f"the model has {system.inputs} input(s), and each sample gives {len(inputs[0])}")
     period: Fraction = source.exact_sample_time

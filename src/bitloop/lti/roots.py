@@ -123,14 +123,14 @@ def _iterate(terms: Sequence[int], points: list[Complex], digits: int) -> list[D
         still_moving = []
         for i in moving:
             z = points[i]
-            value, slope, bulk = at_rest.pop(i) if i in at_rest else _evaluate(sparse[0][1], steps, z)
+            value, slope, term_sizes = at_rest.pop(i) if i in at_rest else _evaluate(sparse[0][1], steps, z)
             push, nearest = _repulsion(points, rough, i)
             scales[i] = min(nearest, z.size(), (z - UNIT).size(), (z + UNIT).size())
             # A disc of radius degree |p / p'| holds a root, so disjoint discs hold one each.
-            if degree * (value.size() + epsilon * bulk) < (slope.size() * scales[i]).scaleb(-digits):
-                at_rest[i] = value, slope, bulk
+            if degree * (value.size() + epsilon * term_sizes) < (slope.size() * scales[i]).scaleb(-digits):
+                at_rest[i] = value, slope, term_sizes
                 continue
-            if value.size() < 10 * epsilon * bulk:
+            if value.size() < 10 * epsilon * term_sizes:
                 return None
             points[i] = z - value / (slope - value * push)
             rough[i] = complex(points[i])
@@ -152,7 +152,7 @@ def _evaluate(
     x, y = z.re, z.im
     with working(12):
         radius = abs(z)
-    re, im, slope_re, slope_im, bulk = lead, NOUGHT, NOUGHT, NOUGHT, abs(lead)
+    re, im, slope_re, slope_im, term_sizes = lead, NOUGHT, NOUGHT, NOUGHT, abs(lead)
     for gap, c in steps:
         if gap > 1:
             jump = z ** (gap - 2)
@@ -160,11 +160,11 @@ def _evaluate(
             slope = Complex(slope_re, slope_im) * jump * z + value.times(gap - 1)
             value *= z
             re, im, slope_re, slope_im = value.re, value.im, slope.re, slope.im
-            bulk *= radius ** (gap - 1)
+            term_sizes *= radius ** (gap - 1)
         slope_re, slope_im = slope_re * x - slope_im * y + re, slope_re * y + slope_im * x + im
         re, im = re * x - im * y + c, re * y + im * x
-        bulk = bulk * radius + abs(c)
-    return Complex(re, im), Complex(slope_re, slope_im), bulk
+        term_sizes = term_sizes * radius + abs(c)
+    return Complex(re, im), Complex(slope_re, slope_im), term_sizes
 
 
 def _repulsion(points: Sequence[Complex], rough: Any, i: int) -> tuple[Complex, Decimal]:

@@ -101,8 +101,8 @@ def conjugate_pairs(values: object, name: str) -> tuple[Root, ...]:
         if abs(im) <= slack:
             found.append((re, Fraction(0)))
             continue
-        gap, partner = min(((abs(a - re) + abs(b + im), (a, b)) for a, b in given), default=(0, None))
-        if partner is None or gap > slack:
+        difference, partner = min(((abs(a - re) + abs(b + im), (a, b)) for a, b in given), default=(0, None))
+        if partner is None or difference > slack:
             lonely = complex(to_float(re), to_float(im))
             raise SpecError(f"{name} has {lonely:g} without its conjugate: add {lonely.conjugate():g}")
         given.remove(partner)

@@ -198,15 +198,17 @@ def _sine_scenarios(design: Design) -> tuple[StandardScenario, ...]:
     )
     switch = f"max(0, min(1, t/{period!r} - {n}))"  # 0 for the first n samples, and then 1
 
-    def wave(size: float, envelope: str = repr(amplitude)) -> str:
-        return f"{rest!r} + {size!r}*({envelope})*sin({w!r}*t)"
+    def wave(size: float) -> str:
+        return f"{rest!r} + {size!r}*{amplitude!r}*sin({w!r}*t)"
 
     def sine(size: float) -> StandardScenario:
         return StandardScenario(name="sine", samples=n, setpoint=wave(size))
 
     def limits(size: float) -> StandardScenario:
-        envelope = f"{large!r} - {large - amplitude!r}*{switch}"
-        return StandardScenario(name="limits", samples=3 * n, setpoint=wave(size, envelope))
+        # The edges of a square wave saturate the output hardest, and start any oscillation that can last.
+        square = f"{large!r}*max(-1, min(1, 1000*sin({w!r}*t)))"
+        mixed = f"(1 - {switch})*{square} + {switch}*{amplitude!r}*sin({w!r}*t)"
+        return StandardScenario(name="limits", samples=3 * n, setpoint=f"{rest!r} + {size!r}*({mixed})")
 
     def load(size: float) -> StandardScenario:
         angles = [frequency * period for frequency in design.resonances]

@@ -3,7 +3,7 @@
 from bitloop.lti import LoopAnalysis, analyse
 from bitloop.synthesis.advice import SampleRateAdvice
 from bitloop.synthesis.build import design
-from bitloop.synthesis.effort import DeadbeatFacts
+from bitloop.synthesis.effort import DeadbeatMetrics
 from bitloop.synthesis.law import Law, LinearLaw, PidLaw
 from bitloop.synthesis.pid import pid_paths
 from bitloop.synthesis.plant import output_between_samples, sample_plant, sample_spec_plant
@@ -12,7 +12,7 @@ from bitloop.synthesis.sampled_plant import PlantState, SampledPlant
 from bitloop.synthesis.tracking import SineTracking
 
 __all__ = [
-    "DeadbeatFacts",
+    "DeadbeatMetrics",
     "Design",
     "Law",
     "LinearLaw",

@@ -11,7 +11,7 @@ from bitloop.synthesis.blame import blame
 from bitloop.synthesis.cascade.tuning import design_cascade
 from bitloop.synthesis.common_keys import about_tunable_gain, about_wrap, check_common_keys
 from bitloop.synthesis.families import DESIGNERS
-from bitloop.synthesis.family import Keys, Request, Retry
+from bitloop.synthesis.family import DesignRequest, Keys, Retry
 from bitloop.synthesis.filters import sampled_filters
 from bitloop.synthesis.law import LinearLaw
 from bitloop.synthesis.open_loop import absent_plant, loop_of
@@ -30,7 +30,7 @@ def _design(spec: Spec, retry: Retry) -> Design:
     with blame(spec, "plant"):
         plant, sampled_plant = sample_spec_plant(spec) if spec.plant else absent_plant(spec)
     filters = sampled_filters(spec)
-    request = Request(spec, filters.plant_seen(plant), retry)
+    request = DesignRequest(spec, filters.plant_seen(plant), retry)
     with blame(spec, "controller"):
         designer = next(function for table, function in DESIGNERS.items() if isinstance(keys, table))
         controller = designer(keys, request)

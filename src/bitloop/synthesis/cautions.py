@@ -7,14 +7,14 @@ from bitloop.lti import LoopAnalysis
 from bitloop.lti.polynomial import gcd
 from bitloop.lti.stability import hides_undamped_mode, is_stable
 from bitloop.spec.controllers import StateFeedback
-from bitloop.synthesis.family import Request
+from bitloop.synthesis.family import DesignRequest
 from bitloop.synthesis.open_loop import NO_PLANT
 
 UNSTABLE = "the closed loop is unstable"
 _FRAGILE = 5
 
 
-def about_loop(request: Request, analysis: LoopAnalysis) -> Iterator[str]:
+def about_loop(request: DesignRequest, analysis: LoopAnalysis) -> Iterator[str]:
     spec = request.spec
     if spec.plant is None:
         yield NO_PLANT

@@ -23,14 +23,14 @@ _LONG_DELAY = 100  # from this order on, the crossovers are quicker to check tha
 _NUDGE = Decimal("1.000000001")
 
 
-class Target(NamedTuple):
+class CrossoverTarget(NamedTuple):
     crossover: Fraction
     """In rad/s."""
     phase_margin: Fraction
     """In degrees."""
 
 
-def required_value(plant: LoopGain, target: Target) -> Complex | None:
+def required_value(plant: LoopGain, target: CrossoverTarget) -> Complex | None:
     """The controller's value at the crossover. Call it inside `plant.arithmetic()`.
 
     None on an undamped pole or zero of the plant, where the value would come from rounding noise.
@@ -43,7 +43,7 @@ def required_value(plant: LoopGain, target: Target) -> Complex | None:
 
 
 def loop_on_target(
-    plant: TransferFunction, controller: TransferFunction, target: Target
+    plant: TransferFunction, controller: TransferFunction, target: CrossoverTarget
 ) -> LoopAnalysis | None:
     """The loop, if it is stable and its least phase margin is the target's, at the target's crossover."""
     loop = analyse(plant, controller)
@@ -59,21 +59,24 @@ def loop_on_target(
 
 
 def nearest_targets(
-    solve: Callable[[Target], object], target: Target, period: Fraction, in_hertz: bool = False
+    solve: Callable[[CrossoverTarget], object],
+    target: CrossoverTarget,
+    period: Fraction,
+    in_hertz: bool = False,
 ) -> list[str]:
     """The nearest targets that `solve` reaches with one of the two values kept, as keys of a spec."""
     options, (crossover, margin) = [], target
     degrees = sorted(range(5, 180, 5), key=lambda angle: abs(angle - margin))
-    angle = next((angle for angle in degrees if solve(Target(crossover, Fraction(angle)))), None)
+    angle = next((angle for angle in degrees if solve(CrossoverTarget(crossover, Fraction(angle)))), None)
     if angle is not None:
         step = 1 if angle < margin else -1
-        while 0 < angle + step < 180 and solve(Target(crossover, Fraction(angle + step))):
+        while 0 < angle + step < 180 and solve(CrossoverTarget(crossover, Fraction(angle + step))):
             angle += step
         options.append(f"phase_margin = {angle} at this crossover")
     unit = Fraction(math.tau if in_hertz else 1)
     ratios = (Fraction(5, 4) ** (sign * k) for k in range(1, 42) for sign in (-1, 1))
     values = (Fraction(f"{float(crossover * ratio / unit):.2g}") for ratio in ratios)
-    usable = (x for x in values if x * unit * period < 3 and solve(Target(x * unit, margin)))
+    usable = (x for x in values if x * unit * period < 3 and solve(CrossoverTarget(x * unit, margin)))
     if (value := next(usable, None)) is not None:
         text = f'"{float(value):g} Hz"' if in_hertz else f"{float(value):g}"
         options.append(f"crossover = {text} with this phase margin")

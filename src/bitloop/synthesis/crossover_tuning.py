@@ -11,14 +11,20 @@ from bitloop.errors import DesignError
 from bitloop.lti import TransferFunction
 from bitloop.lti.frequency import LoopGain
 from bitloop.lti.precision import NOUGHT, UNIT, Complex, cis, real, rounded
-from bitloop.synthesis.crossover import GAIN_DIGITS, Target, loop_on_target, nearest_targets, required_value
+from bitloop.synthesis.crossover import (
+    GAIN_DIGITS,
+    CrossoverTarget,
+    loop_on_target,
+    nearest_targets,
+    required_value,
+)
 from bitloop.synthesis.law import PidLaw
 from bitloop.synthesis.pid import pid_paths, with_gains
 
 _RATIOS = (4, 16, 1, 100, Decimal("0.25"), 10_000)  # ti / td, by preference: 4 puts the two zeros together
 
 
-def tuned_for_crossover(law: PidLaw, plant: TransferFunction, terms: str, target: Target) -> PidLaw:
+def tuned_for_crossover(law: PidLaw, plant: TransferFunction, terms: str, target: CrossoverTarget) -> PidLaw:
     """`law` with gains that make the loop stable, with the target as its least phase margin."""
     tuner = _Tuner(law, plant, terms)
     if found := tuner.solve(target):
@@ -40,11 +46,11 @@ class _Tuner:
         self._law, self._plant, self._terms = law, plant, terms
         self._response = LoopGain(plant.exact_num, plant.exact_den, law.sample_time)
 
-    def solve(self, target: Target) -> PidLaw | None:
+    def solve(self, target: CrossoverTarget) -> PidLaw | None:
         laws = [with_gains(self._law, *gains) for gains in self._candidates(target)]
         return next((law for law in laws if loop_on_target(self._plant, pid_paths(law)[0], target)), None)
 
-    def _candidates(self, target: Target) -> Iterator[list[Fraction]]:
+    def _candidates(self, target: CrossoverTarget) -> Iterator[list[Fraction]]:
         """kp, ki and kd, all of one sign."""
         law = self._law
         with self._response.arithmetic():

@@ -15,7 +15,7 @@ _EFFORT_TAIL = 500
 
 
 @dataclass(frozen=True)
-class DeadbeatFacts:
+class DeadbeatMetrics:
     """The linear loop's response from rest."""
 
     settling_samples: int
@@ -31,7 +31,7 @@ class DeadbeatFacts:
     """The plant's highest output for a unit step, between samples too. None for a plant given in z."""
 
 
-def deadbeat_facts(spec: Spec, solution: Solution, ramp: bool) -> DeadbeatFacts:
+def deadbeat_metrics(spec: Spec, solution: Solution, ramp: bool) -> DeadbeatMetrics:
     settling, (num, den) = solution.settling_samples, solution.effort
     step = multiply(num, (1, 0)), multiply(den, (1, -1))
     effort = [float(u) for u in series(*step, len(den) + _EFFORT_TAIL)]
@@ -50,7 +50,7 @@ def deadbeat_facts(spec: Spec, solution: Solution, ramp: bool) -> DeadbeatFacts:
         errors = [y - 1 for y in outputs]
     settled = errors[settling * _POINTS :]
     low, high = spec.output.range
-    return DeadbeatFacts(
+    return DeadbeatMetrics(
         settling_samples=settling,
         peak_effort=peak,
         largest_step=(high - low) / 2 / peak,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 from bitloop.lti import TransferFunction
 from bitloop.spec import Spec
 from bitloop.spec.problem import shown
-from bitloop.synthesis.effort import DeadbeatFacts
+from bitloop.synthesis.effort import DeadbeatMetrics
 from bitloop.synthesis.law import Law
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Retry(Protocol):
 
 
 @dataclass(frozen=True)
-class Request:
+class DesignRequest:
     """The input of a family's `design` function, beside its own keys."""
 
     spec: Spec
@@ -48,7 +48,7 @@ class SampledController:
     """Measurement to minus output."""
     setpoint_path: TransferFunction
     warnings: tuple[str, ...] = ()
-    deadbeat: DeadbeatFacts | None = None
+    deadbeat: DeadbeatMetrics | None = None
     prototype: TransferFunction | None = None
     """The controller in s, if it has one."""
     settings: tuple[tuple[str, str], ...] = ()

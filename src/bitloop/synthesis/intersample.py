@@ -65,8 +65,8 @@ def _of_same_states(model: StateSpace, period: Fraction, points: int) -> list[li
     if model.exact_delay:  # the last state is the input before, which acts until this one arrives
         late = step_response(0, model.exact_delay)
         inputs[:1] = [[a - b for a, b in zip(inputs[0], late, strict=True)], late]
-    prompt = StateSpace(model.exact_A, model.exact_B, model.exact_C, model.exact_D)
-    columns = list(zip(*discretize(prompt, period / points).A, strict=True))
+    undelayed = StateSpace(model.exact_A, model.exact_B, model.exact_C, model.exact_D)
+    columns = list(zip(*discretize(undelayed, period / points).A, strict=True))
     free, rows = list(model.C[0]) if columns else [], []
     for instant in range(1, points):
         free = [math.fsum(a * b for a, b in zip(free, column, strict=True)) for column in columns]

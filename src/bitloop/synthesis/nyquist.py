@@ -29,14 +29,14 @@ _LONGEST_LAG = 30
 """Radians. Where the dead time lags more than this, the phase is taken to be the worst one."""
 
 
-class Curve(NamedTuple):
+class CurvePoints(NamedTuple):
     """A complex value at each frequency."""
 
     re: Floats
     im: Floats
 
-    def times(self, other: "Curve") -> "Curve":
-        return Curve(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
+    def times(self, other: "CurvePoints") -> "CurvePoints":
+        return CurvePoints(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
 
 
 class NyquistCurve:
@@ -57,7 +57,7 @@ class NyquistCurve:
         # Nyquist's criterion: the angle through which 1 + L of a stable loop turns, up to half the rate.
         self._stable_turn = math.pi * (unstable + integrators / 2)
 
-    def largest_gain(self, controller: Curve, radius: float, above: float = 0.0) -> float | None:
+    def largest_gain(self, controller: CurvePoints, radius: float, above: float = 0.0) -> float | None:
         """The largest k > `above` for which k `controller` gives a stable loop with |1 + L| >= `radius`.
 
         The controller has one integrator, and is otherwise stable. With G the loop gain at k = 1, each
@@ -93,7 +93,7 @@ class NyquistCurve:
 
 def _sample(
     plant: TransferFunction, undelayed: LoopGain, lowest: Fraction, resolved: Fraction
-) -> tuple[Floats, Curve]:
+) -> tuple[Floats, CurvePoints]:
     """Halve each interval between the turning points of the response until it changes little."""
     whole = LoopGain(plant.exact_num, plant.exact_den, Fraction(1))
     with whole.arithmetic():
@@ -113,4 +113,4 @@ def _sample(
             else:
                 pending.append(point((low * high).sqrt()))
     t, re, im = np.array([(float(t), float(value.re), float(value.im)) for t, value in points]).T
-    return t, Curve(re, im)
+    return t, CurvePoints(re, im)

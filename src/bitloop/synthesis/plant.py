@@ -15,11 +15,11 @@ from bitloop.lti import (
     discretize,
     values,
 )
-from bitloop.lti.cascade import cascade
 from bitloop.lti.loop import has_feedthrough
 from bitloop.lti.modes import series
 from bitloop.lti.polynomial import ZERO
 from bitloop.lti.precision import DESIGN_DIGITS, to_float
+from bitloop.lti.sections import in_sections
 from bitloop.lti.values import Number
 from bitloop.spec import Spec
 from bitloop.synthesis.cascade.plant import sample_cascade_plant
@@ -47,7 +47,7 @@ def sample_plant(
         raise DesignError("its output does not depend on its input: check the numerator, or B and C")
     if has_feedthrough(plant):
         raise DesignError(_NO_DELAY)
-    chain = cascade(plant)
+    chain = in_sections(plant)
     delay, _ = values.split_delay(chain.exact_delay, period)
     continuous = None
     if delayed.sample_time is None:
@@ -110,8 +110,8 @@ def output_between_samples(
     plant = _delayed(model, period, compute_delay)
     if plant.sample_time is not None:
         return None
-    prompt, whole, count = _replay(plant, period, len(inputs), 10)
-    return between_samples(prompt, period, ([0.0] * whole + list(inputs))[:count], points)
+    undelayed, whole, count = _replay(plant, period, len(inputs), 10)
+    return between_samples(undelayed, period, ([0.0] * whole + list(inputs))[:count], points)
 
 
 def precise_output_between_samples(
@@ -121,8 +121,8 @@ def precise_output_between_samples(
     plant = _delayed(model, period, compute_delay)
     if plant.sample_time is not None:
         return []
-    prompt, whole, count = _replay(plant, period, len(inputs), DESIGN_DIGITS // 3)
-    fine, held = discretize(prompt, period / points), [u for u in inputs for _ in range(points)]
+    undelayed, whole, count = _replay(plant, period, len(inputs), DESIGN_DIGITS // 3)
+    fine, held = discretize(undelayed, period / points), [u for u in inputs for _ in range(points)]
     outputs = series(fine.exact_num, fine.exact_den, (count - whole) * points, DESIGN_DIGITS, held)
     return [0.0] * (whole * points) + [float(y) for y in outputs]
 

@@ -1,12 +1,13 @@
 """The anti-windup of a controller with resonant terms: where its poles move during saturation."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 from bitloop.lti import TransferFunction, analyse
 from bitloop.lti.polynomial import Polynomial
 from bitloop.lti.roots import Root, from_roots, roots
-from bitloop.synthesis.family import Request
+from bitloop.synthesis.family import DesignRequest
 
 _SPARE_RADIUS = Fraction(9, 10)
 """A pole moves inward by this factor if no target of its kind, real or complex, is left."""
@@ -15,7 +16,7 @@ _UNDAMPED_RADIUS = Fraction(999, 1000)
 _GRID = 2**64
 
 
-def resonant_tracking(controller: TransferFunction, request: Request) -> Polynomial | None:
+def resonant_tracking(controller: TransferFunction, request: DesignRequest) -> Polynomial | None:
     """During saturation each pole moves to the closed-loop pole that is nearest to it.
 
     These poles then cancel from the loop around the limit, which is left as simple as under kp alone. Faster
@@ -28,8 +29,13 @@ def resonant_tracking(controller: TransferFunction, request: Request) -> Polynom
         targets = list(roots(loop.characteristic))
     else:
         return None
+    return nearest_poles(controller.exact_den, targets)
+
+
+def nearest_poles(den: Polynomial, targets: Sequence[Root]) -> Polynomial:
+    """The monic polynomial that has, for each root of `den`, the nearest target that is not taken yet."""
     free, chosen = [pole for pole in targets if pole[1] >= 0], []
-    for re, im in sorted((pole for pole in roots(controller.exact_den) if pole[1] >= 0), reverse=True):
+    for re, im in sorted((pole for pole in roots(den) if pole[1] >= 0), reverse=True):
         alike = (pole for pole in free if bool(pole[1]) == bool(im))
         nearest = min(alike, key=lambda pole: (pole[0] - re) ** 2 + (pole[1] - im) ** 2, default=None)
         if nearest:

@@ -22,7 +22,7 @@ from bitloop.lti import (
 from bitloop.lti.precision import to_float
 from bitloop.spec import Spec
 from bitloop.synthesis.advice import SampleRateAdvice, sample_rate_advice
-from bitloop.synthesis.effort import DeadbeatFacts
+from bitloop.synthesis.effort import DeadbeatMetrics
 from bitloop.synthesis.family import Retry
 from bitloop.synthesis.filters import Filters
 from bitloop.synthesis.law import Law, PidLaw
@@ -70,7 +70,7 @@ class Design:
     filters: Filters
     analysis: LoopAnalysis
     warnings: tuple[str, ...]
-    deadbeat: DeadbeatFacts | None
+    deadbeat: DeadbeatMetrics | None
     prototype: TransferFunction | None
     """The controller in s, before it was discretized. None for a PID, and for one that is designed in z."""
     settings: tuple[tuple[str, str], ...]
@@ -142,8 +142,8 @@ class Design:
         model = self.spec.plant and self.spec.plant_model()
         if self.loops or not isinstance(model, StateSpace) or model.sample_time is not None:
             return None
-        prompt = StateSpace(model.exact_A, model.exact_B, model.exact_C, model.exact_D)
-        return discretize(prompt, self.sample_time)
+        undelayed = StateSpace(model.exact_A, model.exact_B, model.exact_C, model.exact_D)
+        return discretize(undelayed, self.sample_time)
 
     def between_samples(self, inputs: Sequence[float], points: int = 16) -> Response | None:
         """The plant's output from rest under these held outputs. See `output_between_samples`."""

@@ -14,7 +14,7 @@ from bitloop.lti import TransferFunction, analyse
 from bitloop.lti.discretization import IMPLICIT_SHARE
 from bitloop.spec import Pid
 from bitloop.synthesis.law import PidLaw
-from bitloop.synthesis.nyquist import Curve, NyquistCurve
+from bitloop.synthesis.nyquist import CurvePoints, NyquistCurve
 from bitloop.synthesis.pid import pid_paths, with_filter, with_gains
 
 _TD_OVER_TI = (0.0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 1 / 4, 1 / 3, 5 / 12, 1 / 2)
@@ -108,13 +108,13 @@ class _Search:
                 best = _Gains(ki, ti, td_over_ti)
         return best
 
-    def _shape(self, ti: float, td: float) -> Curve:
+    def _shape(self, ti: float, td: float) -> CurvePoints:
         """The controller with ki = ±1. A rule with the share a turns 1 / s into a - 1/2 - j / 2t."""
         lag = 1 / (2 * self._curve.t)
         integral = float(self._law.integral_share) - 0.5
         filtered = self._filter_samples(td) + float(IMPLICIT_SHARE[self._keys.derivative]) - 0.5
         derivative = ti * td / (filtered * filtered + lag * lag)
-        return Curve(
+        return CurvePoints(
             self._sign * (ti + integral + derivative * filtered), self._sign * (derivative - 1) * lag
         )
 

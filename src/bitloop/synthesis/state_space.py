@@ -13,7 +13,7 @@ from bitloop.lti import (
     polynomial,
     values,
 )
-from bitloop.lti.cascade import cascade
+from bitloop.lti.sections import in_sections
 from bitloop.synthesis.sampled_plant import ExactPlant, SampledPlant
 
 
@@ -35,13 +35,13 @@ def sample_states(model: StateSpace, period: Fraction, delay: Fraction) -> Sampl
     a, b, c, d = model.exact_A, model.exact_B, model.exact_C, model.exact_D
     whole, fraction = values.split_delay(delay, period)
     in_s, late = model.sample_time is None, fraction * period
-    prompt = discretize(StateSpace(a, b, c, d), period) if in_s else model
+    undelayed = discretize(StateSpace(a, b, c, d), period) if in_s else model
     control = StateSpace(a, [row[:1] for row in b], c, [row[:1] for row in d], None if in_s else period, late)
     sampled = discretize(control, period)
     paths = [as_transfer_function(model, input=j, output=0) for j in range(model.inputs)]
     own = model.inputs > 1
-    e = [row[1:] if own else (0.0,) for row in prompt.B]
-    f = tuple(row[1:] if own else (0.0,) for row in prompt.D)
+    e = [row[1:] if own else (0.0,) for row in undelayed.B]
+    f = tuple(row[1:] if own else (0.0,) for row in undelayed.D)
     return SampledPlant(
         G=sampled.A,
         H=tuple(row[0] for row in sampled.B),
@@ -72,9 +72,9 @@ def side_by_side(paths: Sequence[TransferFunction]) -> StateSpace:
     nums = [polynomial.multiply(p.exact_num, polynomial.divide(den, p.exact_den)[0]) for p in paths]
     if len(den) == 1:
         return StateSpace([], [], [], [[num[0] for num in nums]], period)
-    # Each path gets a direct term, which is taken out again, so that `cascade` keeps all poles at z = 0.
+    # Each path gets a direct term, which is taken out again, so that `in_sections` keeps all poles at z = 0.
     extras = [0 if len(num) == len(den) else 1 for num in nums]
-    realize = as_state_space if period is None else cascade
+    realize = as_state_space if period is None else in_sections
     forms = [
         realize(TransferFunction(polynomial.add(num, polynomial.scale(den, extra)), den, period))
         for num, extra in zip(nums, extras, strict=True)

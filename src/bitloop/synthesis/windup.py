@@ -14,12 +14,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
-from bitloop.lti import TransferFunction
-from bitloop.lti.polynomial import ONE, ZERO, Polynomial, divide, multiply, power, scale, subtract
+from bitloop.lti import TransferFunction, analyse, stable_gains
+from bitloop.lti.polynomial import ONE, ZERO, Polynomial, divide, monic, multiply, power, scale, subtract
 from bitloop.lti.roots import roots
 from bitloop.spec import Spec
 from bitloop.synthesis.circle import CIRCLE
 from bitloop.synthesis.law import LinearLaw, PidLaw
+from bitloop.synthesis.resonant_windup import nearest_poles
 from bitloop.synthesis.result import Design
 
 INTEGRATOR: Polynomial = (Fraction(1), Fraction(-1))
@@ -80,6 +81,8 @@ def _anti_windup(law: LinearLaw, plant: TransferFunction, speed: Fraction) -> An
     tracking = law.tracking
     if tracking is None and (slow != [INTEGRATOR] or law.deadbeat):
         tracking = _tracking(law, plant, fast_den, slow_den, speed or Fraction(1, 16)) if slow else ONE
+        if sum(len(f) == 3 for f in slow) > 1 and not law.deadbeat:
+            tracking = _without_lock_up(tracking, law, plant, fast_den, slow_den)
     resonant = any(abs(decay(f)) < Fraction(1, 16) for f in slow if f != INTEGRATOR)
     return AntiWindup(fast_num, fast, slow_num, slow_den, tracking, near_one, resonant)
 
@@ -130,14 +133,14 @@ def _tracking(
     none meets it, take the one that comes nearest. Without a plant, take the most zeros.
     """
     order = len(slow) - 1
-    spare: Polynomial = (Fraction(1), Fraction(0) if law.deadbeat else -1 / (1 + speed))
+    default_pole: Polynomial = (Fraction(1), Fraction(0) if law.deadbeat else -1 / (1 + speed))
     zeros = _factors(law.controller.exact_num) if any(law.controller.exact_num) else []
     usable = [f for f in zeros if decay(f) >= (_SLOWEST_FAST if law.deadbeat else speed / 64)]
     kept = [ONE]
     for zero in sorted(usable, key=_distance):
         if _distance(zero) < 1 and len(kept[-1]) + len(zero) - 2 <= order:
             kept.append(multiply(kept[-1], zero))
-    choices = [multiply(part, power(spare, order + 1 - len(part))) for part in reversed(kept)]
+    choices = [multiply(part, power(default_pole, order + 1 - len(part))) for part in reversed(kept)]
     if not any(plant.exact_num):
         return choices[0]
     forward = CIRCLE.response(law.controller.exact_num, fast)
@@ -149,3 +152,26 @@ def _tracking(
         return min(0.0, *(round(ratio.real / abs(ratio), 2) for ratio in ratios))
 
     return max(choices, key=realness)
+
+
+def _without_lock_up(
+    tracking: Polynomial, law: LinearLaw, plant: TransferFunction, fast: Polynomial, slow: Polynomial
+) -> Polynomial:
+    """`tracking`, unless it lets the loop oscillate in saturation and the closed loop's poles do not.
+
+    To an oscillation, saturation is a gain k between 0 and 1: its describing function. The characteristic
+    polynomial is then k times that of the closed loop, plus 1 - k times that with the output held.
+    """
+    loop = analyse(plant, law.controller)
+    if not (any(plant.exact_num) and loop.stable):
+        return tracking
+
+    def oscillates(choice: Polynomial) -> bool:
+        held, closed = monic(multiply(choice, fast, plant.exact_den)), monic(loop.characteristic)
+        around_the_limit = TransferFunction(subtract(closed, held), held, plant.exact_sample_time)
+        return closed != held and not any(a <= 0 and b >= 1 for a, b in stable_gains(around_the_limit))
+
+    if not oscillates(tracking):
+        return tracking
+    other = nearest_poles(slow, roots(loop.characteristic))
+    return tracking if oscillates(other) else other

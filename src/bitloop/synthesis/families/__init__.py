@@ -6,9 +6,9 @@ from typing import Any
 from bitloop.spec.controllers import Compensator, Deadbeat, Pid, Resonant, StateFeedback
 from bitloop.spec.controllers.corners import CornerCompensator
 from bitloop.synthesis.families import corners, deadbeat, pid, resonant, state_feedback, transfer_function
-from bitloop.synthesis.family import Request, SampledController
+from bitloop.synthesis.family import DesignRequest, SampledController
 
-DESIGNERS: dict[type, Callable[[Any, Request], SampledController]] = {
+DESIGNERS: dict[type, Callable[[Any, DesignRequest], SampledController]] = {
     Pid: pid.design,
     Compensator: transfer_function.design,
     Deadbeat: deadbeat.design,

@@ -18,8 +18,14 @@ from bitloop.lti.precision import NOUGHT, Complex, pi, real, rounded, tan
 from bitloop.lti.values import exact
 from bitloop.spec.controllers.base import doubt_about_units
 from bitloop.spec.controllers.corners import CornerCompensator, Type2, Type3
-from bitloop.synthesis.crossover import GAIN_DIGITS, Target, loop_on_target, nearest_targets, required_value
-from bitloop.synthesis.family import Request, SampledController, frequency_text
+from bitloop.synthesis.crossover import (
+    GAIN_DIGITS,
+    CrossoverTarget,
+    loop_on_target,
+    nearest_targets,
+    required_value,
+)
+from bitloop.synthesis.family import DesignRequest, SampledController, frequency_text
 from bitloop.synthesis.law import LinearLaw
 
 _POLE_SHARES = tuple(map(Decimal, ("0.5", "0.75", "0.25", "0.875", "0.125", "0.97", "0.03")))
@@ -51,10 +57,10 @@ class _Corners:
         return value
 
 
-def design(keys: CornerCompensator, request: Request) -> SampledController:
+def design(keys: CornerCompensator, request: DesignRequest) -> SampledController:
     tuner, warnings = _Tuner(type(keys), request.plant, request.spec.period), []
     if keys.phase_margin is not None:
-        target = Target(exact(keys.crossover, "crossover"), exact(keys.phase_margin, "phase_margin"))
+        target = CrossoverTarget(exact(keys.crossover, "crossover"), exact(keys.phase_margin, "phase_margin"))
         corners = tuner.best(target)
         margin = analyse(request.plant, tuner.sampled(corners)).margins.gain_db
         if margin is not None and margin < _POOR_GAIN_MARGIN_DB:
@@ -100,12 +106,12 @@ class _Tuner:
     def scaled_to(self, corners: _Corners, crossover: Fraction) -> _Corners:
         """These corners, with the gain that makes the loop gain 1 at `crossover`."""
         with self._response.arithmetic():
-            wanted = required_value(self._response, Target(crossover, Fraction(0)))
+            wanted = required_value(self._response, CrossoverTarget(crossover, Fraction(0)))
             if wanted is None:
                 raise DesignError("crossover lies on an undamped pole or zero of the plant. Move it")
             return self._scaled(corners, crossover, abs(wanted) * self._signs[0])
 
-    def best(self, target: Target) -> _Corners:
+    def best(self, target: CrossoverTarget) -> _Corners:
         """The first solution with a good gain margin that is not conditionally stable, or else the safest."""
         found = []
         for corners in self._candidates(target):
@@ -118,10 +124,10 @@ class _Tuner:
             raise DesignError(self._refusal(target))
         return max(found, key=lambda pair: pair[0])[1]
 
-    def reaches(self, target: Target) -> bool:
+    def reaches(self, target: CrossoverTarget) -> bool:
         return any(loop_on_target(self._plant, self.sampled(c), target) for c in self._candidates(target))
 
-    def about_unstable_zero(self, target: Target) -> str:
+    def about_unstable_zero(self, target: CrossoverTarget) -> str:
         """A sentence on the plant's slowest right-half-plane zero, if it is near or below the crossover."""
         zeros = [math.log(z.real) / self._period for z in self._plant.zeros() if z.real > 1 and not z.imag]
         if not zeros or min(zeros) > 10 * target.crossover:
@@ -133,7 +139,7 @@ class _Tuner:
             f"and costs {lag:.0f} degrees at this crossover"
         )
 
-    def _refusal(self, target: Target) -> str:
+    def _refusal(self, target: CrossoverTarget) -> str:
         kind = self._kind
         text = (
             f"found no stable {kind.title} loop with a phase margin of {float(target.phase_margin):g} "
@@ -154,7 +160,7 @@ class _Tuner:
             return f"{text}. The nearest that can be reached: {', or '.join(options)}"
         return f"{text}. Nor does changing one of the two help: change both, or the type of controller"
 
-    def _candidates(self, target: Target) -> list[_Corners]:
+    def _candidates(self, target: CrossoverTarget) -> list[_Corners]:
         """Corners that give the controller its required value at the crossover, by preference."""
         kind, found = self._kind, []
         with self._response.arithmetic():

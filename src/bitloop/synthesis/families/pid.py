@@ -6,15 +6,15 @@ from bitloop.errors import DesignError
 from bitloop.lti.discretization import IMPLICIT_SHARE
 from bitloop.lti.values import exact
 from bitloop.spec import Pid
-from bitloop.synthesis.crossover import Target
+from bitloop.synthesis.crossover import CrossoverTarget
 from bitloop.synthesis.crossover_tuning import tuned_for_crossover
-from bitloop.synthesis.family import Keys, Request, SampledController
+from bitloop.synthesis.family import DesignRequest, Keys, SampledController
 from bitloop.synthesis.law import PidLaw
 from bitloop.synthesis.pid import pid_law, pid_paths
 from bitloop.synthesis.tunable import unstable_gains
 
 
-def design(keys: Pid, request: Request) -> SampledController:
+def design(keys: Pid, request: DesignRequest) -> SampledController:
     law = _law(keys, request)
     for name, (low, high) in law.tunable.items() if keys.has_targets else ():
         if not low <= (gain := getattr(law, name)) <= high:
@@ -25,7 +25,7 @@ def design(keys: Pid, request: Request) -> SampledController:
     return SampledController(law, *pid_paths(law), tuple(_warnings(keys, law, request)))
 
 
-def _law(keys: Pid, request: Request) -> PidLaw:
+def _law(keys: Pid, request: DesignRequest) -> PidLaw:
     period = request.spec.period
     try:
         law = pid_law(keys, period)
@@ -37,12 +37,12 @@ def _law(keys: Pid, request: Request) -> PidLaw:
 
         return tuned_for_sensitivity(keys, law, request.plant)
     if keys.crossover is not None:
-        target = Target(exact(keys.crossover, "crossover"), exact(keys.phase_margin, "phase_margin"))
+        target = CrossoverTarget(exact(keys.crossover, "crossover"), exact(keys.phase_margin, "phase_margin"))
         return tuned_for_crossover(law, request.plant, keys.terms, target)
     return law
 
 
-def _derivative_fix(keys: Pid, request: Request) -> str:
+def _derivative_fix(keys: Pid, request: DesignRequest) -> str:
     """How to stop the derivative from ringing."""
     shortest = float((1 - IMPLICIT_SHARE[keys.derivative]) * request.spec.period)
     fixes: list[Keys] = [{"filter_time": shortest}, {"derivative": "backward_euler"}]
@@ -54,7 +54,7 @@ def _derivative_fix(keys: Pid, request: Request) -> str:
     )
 
 
-def _warnings(keys: Pid, law: PidLaw, request: Request) -> Iterator[str]:
+def _warnings(keys: Pid, law: PidLaw, request: DesignRequest) -> Iterator[str]:
     gains = {"kp": law.kp, "ki": law.ki, "kd": law.kd}
     if min(gains.values()) < 0 < max(gains.values()):
         yield "the gains kp, ki and kd differ in sign, so their terms work against each other"

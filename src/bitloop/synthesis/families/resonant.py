@@ -13,12 +13,12 @@ from bitloop.lti.precision import DESIGN_DIGITS, cis, pi, real, rounded, working
 from bitloop.lti.values import exact
 from bitloop.spec.controllers import Resonance, Resonant
 from bitloop.spec.controllers.base import doubt_about_units
-from bitloop.synthesis.family import Request, SampledController, frequency_text
+from bitloop.synthesis.family import DesignRequest, SampledController, frequency_text
 from bitloop.synthesis.law import LinearLaw
 from bitloop.synthesis.resonant_windup import resonant_tracking
 
 
-def design(keys: Resonant, request: Request) -> SampledController:
+def design(keys: Resonant, request: DesignRequest) -> SampledController:
     period, kp, ki = request.spec.period, exact(keys.kp, "kp"), exact(keys.ki, "ki")
     pi_part = TransferFunction((kp, ki), (1, 0)) if ki else TransferFunction(kp, 1)
     terms = sorted(keys.resonances, key=lambda term: term.frequency)

@@ -1,11 +1,11 @@
 """State feedback, with its transfer functions for the analysis."""
 
 from bitloop.spec.controllers import StateFeedback
-from bitloop.synthesis.family import Request, SampledController
+from bitloop.synthesis.family import DesignRequest, SampledController
 from bitloop.synthesis.state_feedback.paths import controller_paths
 
 
-def design(keys: StateFeedback, request: Request) -> SampledController:
+def design(keys: StateFeedback, request: DesignRequest) -> SampledController:
     # Not at the top, since the other families need no numpy.
     from bitloop.synthesis.state_feedback.build import state_feedback_law
 

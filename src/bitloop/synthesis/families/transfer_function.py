@@ -10,7 +10,7 @@ from bitloop.lti.discretization import discretize_quietly
 from bitloop.lti.polynomial import ZERO
 from bitloop.lti.roots import in_words
 from bitloop.spec import Compensator
-from bitloop.synthesis.family import Request, SampledController, frequency_text
+from bitloop.synthesis.family import DesignRequest, SampledController, frequency_text
 from bitloop.synthesis.integrators import lost_integrators, poles_near_one, with_integrators
 from bitloop.synthesis.law import LinearLaw
 
@@ -19,7 +19,7 @@ _RESONANT_LOOP_GAIN = 3
 """A pole pair is a resonant term if its damping is below the first, and the loop gain at it is above this."""
 
 
-def design(keys: Compensator, request: Request) -> SampledController:
+def design(keys: Compensator, request: DesignRequest) -> SampledController:
     model = as_transfer_function(keys.model())
     if model.exact_num == ZERO:
         raise DesignError("it is zero, so it controls nothing: check the numerator")
@@ -44,7 +44,7 @@ def design(keys: Compensator, request: Request) -> SampledController:
     )
 
 
-def _about_method(fault: str, request: Request) -> str:
+def _about_method(fault: str, request: DesignRequest) -> str:
     """The warning of `discretize`, with its general advice replaced by methods that work in this loop."""
     others = [method for method in ("tustin", "backward_euler") if not fault.startswith(method)]
     fixes = request.stable_fixes({"method": method, "prewarp": None} for method in others)
@@ -52,7 +52,7 @@ def _about_method(fault: str, request: Request) -> str:
     return f"controller: {fault.rpartition(': ')[0]}: {advice}"
 
 
-def _about_lost_integrators(controller: TransferFunction, request: Request) -> Iterator[str]:
+def _about_lost_integrators(controller: TransferFunction, request: DesignRequest) -> Iterator[str]:
     if not (count := lost_integrators(controller)):
         return
     poles = " and ".join(in_words(pole) for pole in poles_near_one(controller)[:count] if pole.imag >= 0)
@@ -68,7 +68,9 @@ def _about_lost_integrators(controller: TransferFunction, request: Request) -> I
     )
 
 
-def _resonances(given: TransferFunction, controller: TransferFunction, request: Request) -> tuple[float, ...]:
+def _resonances(
+    given: TransferFunction, controller: TransferFunction, request: DesignRequest
+) -> tuple[float, ...]:
     """The frequencies of the resonant terms as the user wrote them, before any method detuned them."""
     period = request.spec.sample_time
     poles = [cmath.log(p) / period if given.sample_time else p for p in given.poles() if p.imag > 0]
