@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 EXAMPLES := $(wildcard firmware_examples/*/*.toml)
 
-.PHONY: demo test lint bench corpus mutation examples clean
+.PHONY: demo test lowest lint bench corpus mutation examples clean
 
 demo: $(VENV)/.base
 	$(BIN)/bitloop verify $(EXAMPLES) -o build/demo
@@ -12,6 +12,9 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.full
 	$(BIN)/pytest -n auto --dist worksteal
+
+lowest:
+	PYTHON=$(PYTHON) bash ci/lowest.sh
 
 lint: $(VENV)/.full
 	$(BIN)/ruff check .
@@ -22,6 +25,7 @@ bench: $(VENV)/.full
 	$(BIN)/python -m benchmarks.step
 	$(BIN)/python -m benchmarks.tool
 	$(BIN)/python -m benchmarks.judging
+	$(BIN)/python -m benchmarks.sweep
 
 corpus: $(VENV)/.full
 	$(BIN)/python -m benchmarks.corpus

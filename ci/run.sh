@@ -7,3 +7,4 @@ export CI=true
 bash ci/install.sh
 make lint
 make test
+make lowest

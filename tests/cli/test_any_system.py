@@ -6,6 +6,7 @@ import shutil
 import sys
 import tempfile
 import threading
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import pytest
 from support import logs, toy
 from support.commands import cli, run, succeed
 from support.controllers import EXAMPLES
-from support.tools import ROOT
+from support.tools import ROOT, unavailable
 
 import bitloop
 from bitloop.errors import RunError
@@ -109,6 +110,8 @@ def test_a_baseline_from_linux_holds_with_native_paths_in_the_flags():
 
 def test_pip_alone_is_enough():
     """With nothing on the PATH, the compiler is the one from the `targets` extra."""
+    if not find_spec("ziglang"):
+        unavailable('zig is missing: pip install ".[targets]"')
     environment = {name: value for name, value in os.environ.items() if name != "CC"} | {"PATH": ""}
     assert "ziglang" in succeed(*BITLOOP, "verify", MOTOR, "--format", "f32", env=environment)
     succeed(*BITLOOP, "check", RECORDED_ON_LINUX / "speed.toml", env=environment)

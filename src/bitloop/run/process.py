@@ -22,7 +22,7 @@ TIME_LIMIT = 10.0
 """Seconds for one action of a controller, or for one run of a compiler."""
 
 _SHOWN = 4000
-_TEMPORARY = ("TMPDIR", "TMP", "TEMP", "ZIG_LOCAL_CACHE_DIR")
+_TEMPORARY = (*(("TMP", "TEMP") if sys.platform == "win32" else ("TMPDIR",)), "ZIG_LOCAL_CACHE_DIR")
 _POLL_SECONDS = 0.1
 _WINDOWS_CRASHES = {
     0xC0000005: "an access violation",
