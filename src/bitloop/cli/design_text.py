@@ -251,20 +251,20 @@ def _margins(design: Design) -> Iterator[str]:
 
 
 def _deadbeat(design: Design) -> Iterator[str]:
-    facts, spec = design.deadbeat, design.spec
-    if not facts:
+    details, spec = design.deadbeat, design.spec
+    if not details:
         return
     low, high = spec.output.range
-    yield f"settles in {facts.settling_samples} sample{'s' * (facts.settling_samples > 1)}"
+    yield f"settles in {details.settling_samples} sample{'s' * (details.settling_samples > 1)}"
     yield (
-        f"a unit step takes an output of up to {_whole(f'{facts.peak_effort:.5g} {spec.output.unit}')}, so "
+        f"a unit step takes an output of up to {_whole(f'{details.peak_effort:.5g} {spec.output.unit}')}, so "
         f"from the middle of {_whole(f'[{low:g}, {high:g}] {spec.output.unit}')} steps of up to "
-        f"{_whole(f'{facts.largest_step:.4g} {spec.measurement.unit}')} do not saturate"
+        f"{_whole(f'{details.largest_step:.4g} {spec.measurement.unit}')} do not saturate"
     )
-    if facts.peak_output is not None:
-        yield f"between samples, a unit step peaks at {facts.peak_output:.4g}"
-    if facts.ripple is not None:
-        yield f"ripple between samples, once settled: {facts.ripple:.4g}"
+    if details.peak_output is not None:
+        yield f"between samples, a unit step peaks at {details.peak_output:.4g}"
+    if details.ripple is not None:
+        yield f"ripple between samples, once settled: {details.ripple:.4g}"
     if any(design.analysis.poles):
         yield "the poles that are not at 0 are cancelled ones: a disturbance still excites them"
 
@@ -280,10 +280,10 @@ def _format(entry: dict[str, Any], design: Design) -> Iterator[str]:
 
 def _as_rounded(entry: dict[str, Any], design: Design) -> str:
     phase, gain = entry["margins"]["phase"], entry["margins"]["gain"]
-    facts = ["stable" if entry["stable"] else "UNSTABLE"] if design.has_plant else []
-    facts.append(f"response within {entry['response_error']:.2g}")
-    facts += [f"phase margin {phase:.5g}"] if phase is not None else []
-    facts += [f"gain margin {gain:.5g}"] if gain is not None else []
+    details = ["stable" if entry["stable"] else "UNSTABLE"] if design.has_plant else []
+    details.append(f"response within {entry['response_error']:.2g}")
+    details += [f"phase margin {phase:.5g}"] if phase is not None else []
+    details += [f"gain margin {gain:.5g}"] if gain is not None else []
     if cycle := entry["limit_cycle"]:
-        facts.append(f"limit cycle of {cycle['plant_output']:.2g} {design.spec.measurement.unit}".rstrip())
-    return ", ".join(facts)
+        details.append(f"limit cycle of {cycle['plant_output']:.2g} {design.spec.measurement.unit}".rstrip())
+    return ", ".join(details)

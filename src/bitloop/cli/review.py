@@ -68,10 +68,10 @@ def sweep(
     """Check the requirements over the plant's tolerances. The generated controller is held fixed."""
     from bitloop.arguments import as_spec
     from bitloop.cli.sweep_text import sweep_text
-    from bitloop.review.tolerance.run import Options, run_sweep
+    from bitloop.review.tolerance.run import SweepOptions, run_sweep
 
     values = _assignments(at) if at else None
-    options = Options(formats or (), plants, seed, values, jobs, scheduler, scenarios)
+    options = SweepOptions(formats or (), plants, seed, values, jobs, scheduler, scenarios)
     found = run_sweep(as_spec(spec), options, progress.update)
     warn(found.warnings)
     if as_json:

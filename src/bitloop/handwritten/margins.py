@@ -121,8 +121,8 @@ class _Analyser:
         jumps = np.angle(roots[abs(abs(roots) - 1) <= _ON_CIRCLE])
         phases, gains, sensitivity = [], [], 0.0
         for measured in np.array([self.responses[angle] for angle in angles]).T:
-            gap = measured - frequency_response(design.controller, angles)
-            loop = plant * (designed + np.interp(np.log(dense), np.log(angles), gap))
+            difference = measured - frequency_response(design.controller, angles)
+            loop = plant * (designed + np.interp(np.log(dense), np.log(angles), difference))
             sensitivity = max(sensitivity, float(1 / abs(1 + loop).min()))
             phases += [
                 _Crossing(abs(np.angle(-v, deg=True)), a) for a, v in _roots(abs(loop) - 1, dense, loop)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from bitloop.spec.csvfile import Row
+from bitloop.spec.csvfile import CsvRow
 from bitloop.spec.units import TIME
 
 _STAMP = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,]\d+)?"
@@ -34,7 +34,7 @@ def without_stamps(lines: Iterator[str], stamps: dict[int, str]) -> Iterator[str
         yield found[3].strip() if found else line
 
 
-def labelled_rows(top: list[str], lines: Iterator[str]) -> Iterator[Row] | None:
+def labelled_rows(top: list[str], lines: Iterator[str]) -> Iterator[CsvRow] | None:
     """A header and rows, if most of the `top` lines label their values. `lines` begins with `top`."""
     layouts = Counter(_layout(parts) for parts in map(_VALUE.split, top) if _is_labelled(parts))
     if 2 * layouts.total() <= sum(bool(_VALUE.search(line)) for line in top):
@@ -54,16 +54,16 @@ def _layout(parts: list[str]) -> tuple[str, ...]:
     return tuple(map(str.strip, parts[:-1:2]))
 
 
-def _rows(lines: Iterator[str], layout: tuple[str, ...], headings: list[str]) -> Iterator[Row]:
-    yield Row(0, headings, False)
+def _rows(lines: Iterator[str], layout: tuple[str, ...], headings: list[str]) -> Iterator[CsvRow]:
+    yield CsvRow(0, headings, False)
     usual = None
     for number, line in enumerate(lines, 1):
         parts = _VALUE.split(line)
         if parts[:-1:2] == usual or _layout(parts) == layout:
             usual = parts[:-1:2]
-            yield Row(number, parts[1::2], False)
+            yield CsvRow(number, parts[1::2], False)
         elif line.strip():
-            yield Row(number, [line], False)
+            yield CsvRow(number, [line], False)
 
 
 def _headings(texts: list[str]) -> list[str]:

@@ -16,7 +16,7 @@ from bitloop.identification.arrays import Flags, Floats
 from bitloop.identification.clock import is_clock
 from bitloop.identification.headings import Heading, heading
 from bitloop.spec import csvfile, limits
-from bitloop.spec.csvfile import CELLS_IN_BLOCK, SAMPLED_LINES, Column, Row
+from bitloop.spec.csvfile import CELLS_IN_BLOCK, SAMPLED_LINES, Column, CsvRow
 from bitloop.spec.numerals import readings
 from bitloop.spec.problem import Problem, shown
 
@@ -159,7 +159,7 @@ def _suffix(cell: str) -> str:
 class _Layout:
     """Where the values and the headings are, judged from the rows at the top of the file."""
 
-    def __init__(self, head: list[Row]) -> None:
+    def __init__(self, head: list[CsvRow]) -> None:
         kinds = [[_is_value(cell) for cell in row.cells] for row in head]
         full = [index for index, row in enumerate(head) if not row.comment and sum(kinds[index]) >= 2]
         if not full:
@@ -208,7 +208,7 @@ class _Layout:
             return len(cells) == self._usual_width and heading(cells[0]).is_axis
         return 2 * named > filled and 2 * len(cells) >= self._usual_width
 
-    def _find_header(self, above: list[Row]) -> tuple[list[str], list[str]]:
+    def _find_header(self, above: list[CsvRow]) -> tuple[list[str], list[str]]:
         """The row of headings, and the row of units below it."""
         rows = [row.cells for row in above if self._is_header(row.cells)]
         if len(rows) >= 2 and len(rows[-2]) >= self._usual_width and _is_units(rows[-1]):
@@ -251,7 +251,7 @@ class _Layout:
         stated = dict(zip(self._header, self._units, strict=False)).get("Increment", "")
         return float(readings(stated)["."]) if "." in readings(stated) else None
 
-    def data(self, rows: Iterator[Row], skipped: "array[int]") -> Iterator[Row]:
+    def data(self, rows: Iterator[CsvRow], skipped: "array[int]") -> Iterator[CsvRow]:
         """The rows of values, all of one width. The lines of other rows go into `skipped`."""
         skipped.extend(self._stray)
         headings, width = (self._header, self._units), self.width
@@ -262,7 +262,7 @@ class _Layout:
             if len(cells) == width:
                 yield row
             elif 2 <= len(cells) < width:
-                yield Row(line, cells + [""] * (width - len(cells)), False)
+                yield CsvRow(line, cells + [""] * (width - len(cells)), False)
             else:
                 skipped.append(line)
 

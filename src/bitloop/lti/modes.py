@@ -13,7 +13,7 @@ from bitloop.lti.roots import roots
 
 
 @dataclass(frozen=True)
-class Term:
+class ModalTerm:
     """coefficient binomial(k, order) pole^(k - order)."""
 
     pole: Complex
@@ -42,11 +42,11 @@ def series(
         return found
 
 
-def terms(num: Polynomial, den: Polynomial, digits: int = 50) -> list[Term]:
+def terms(num: Polynomial, den: Polynomial, digits: int = 50) -> list[ModalTerm]:
     """The terms of the poles on and above the real axis. Poles at 0 only add to the first samples."""
     over_z = polynomial.shift(den, 1)
     poles = Counter(pole for pole in roots(den, digits) if pole[1] >= 0 and any(pole))
-    found: list[Term] = []
+    found: list[ModalTerm] = []
     precision = 2 * digits
     while poles:
         with working(precision):
@@ -60,7 +60,7 @@ def terms(num: Polynomial, den: Polynomial, digits: int = 50) -> list[Term]:
                 for j in range(count):
                     known = sum((c * below[j - i][0] for i, c in enumerate(ratio)), Complex(NOUGHT))
                     ratio.append((_taylor(top, pole, j)[0] - known) / below[0][0])
-                found += [Term(pole, order, c) for order, c in enumerate(reversed(ratio))]
+                found += [ModalTerm(pole, order, c) for order, c in enumerate(reversed(ratio))]
                 del poles[re, im]
         precision *= 2
     return found

@@ -12,7 +12,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from bitloop.lti import polynomial
-from bitloop.lti.modes import Term, series, terms
+from bitloop.lti.modes import ModalTerm, series, terms
 from bitloop.lti.polynomial import Polynomial
 from bitloop.lti.precision import NOISE, NOUGHT, Complex, to_float, working
 
@@ -83,7 +83,7 @@ def _first(errors: Sequence[float], tail: "_Tail", level: float) -> int:
 
 
 class _Mode:
-    def __init__(self, term: Term) -> None:
+    def __init__(self, term: ModalTerm) -> None:
         self._term = term
         self._weight = term.coefficient.times(2 if term.pole.im else 1)
         self._log_weight = float(self._weight.norm().ln()) / 2

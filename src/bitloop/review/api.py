@@ -6,7 +6,7 @@ from pathlib import Path
 from bitloop.arguments import Place, SpecLike, as_spec, chosen
 from bitloop.review.page.outcome import Report
 from bitloop.review.tolerance.result import Sweep
-from bitloop.review.tolerance.run import Options, run_sweep
+from bitloop.review.tolerance.run import SweepOptions, run_sweep
 from bitloop.spec import FORMATS
 
 
@@ -88,5 +88,5 @@ def sweep(
     >>> found.passed, found.worst_case.values, round(found.worst_case.metrics["gain_margin_db"], 2)
     (False, {'k': 1.5}, 8.52)
     """
-    options = Options(chosen(formats, FORMATS, "format"), plants, seed, at, jobs, scheduler, scenarios)
+    options = SweepOptions(chosen(formats, FORMATS, "format"), plants, seed, at, jobs, scheduler, scenarios)
     return run_sweep(as_spec(spec), options)

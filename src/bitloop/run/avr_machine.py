@@ -10,7 +10,7 @@ from bitloop.errors import RunError, ToolError
 from bitloop.program.interface import Interface, layout
 from bitloop.run.cost import Unit
 from bitloop.run.cross import Target, Toolchain
-from bitloop.run.harness import Request, activity, compile_harness
+from bitloop.run.harness import HarnessRequest, activity, compile_harness
 from bitloop.run.image import Image
 from bitloop.run.machine import PAINT, Execution, Sizes
 from bitloop.run.process import TIME_LIMIT, quoted, run_tool
@@ -79,7 +79,7 @@ class AvrMachine:
         step = self.image.symbol(f"{interface.prefix}_step")
         self.sizes = Sizes(step.size, flash, ram + self.image.symbol("bitloop_state").size)
 
-    def execute(self, request: Request, counted: Sequence[bool]) -> Execution:
+    def execute(self, request: HarnessRequest, counted: Sequence[bool]) -> Execution:
         subject = activity(self._interface, request.operation)
         empty, *replies, self._variables, extent = self._simulate(request, subject)
         overhead, _, caller_sp = struct.unpack("<HBH", empty)
@@ -97,7 +97,7 @@ class AvrMachine:
             caller_sp + 1 - deepest,
         )
 
-    def _simulate(self, request: Request, subject: str) -> list[bytes]:
+    def _simulate(self, request: HarnessRequest, subject: str) -> list[bytes]:
         """Write the request into the program, run that, and give the lines that it printed."""
         sizes = len(request.data) // request.times, len(self._variables)
         script = _HEADER.pack(request.operation, request.times, *sizes) + self._variables + request.data

@@ -17,7 +17,7 @@ from typing import IO
 
 from bitloop.errors import RunError, ToolError
 from bitloop.run import child_main
-from bitloop.run.harness import Request
+from bitloop.run.harness import HarnessRequest
 from bitloop.run.process import ending, next_item, quoted, start, stop
 
 _SANITIZERS = {"UBSAN_OPTIONS": "halt_on_error=1", "ASAN_OPTIONS": "verify_asan_link_order=0:detect_leaks=0"}
@@ -27,7 +27,7 @@ _TAIL = 1 << 16
 def _exchange(
     to_child: IO[bytes],
     from_child: IO[bytes],
-    requests: "SimpleQueue[Request | None]",
+    requests: "SimpleQueue[HarnessRequest | None]",
     replies: "SimpleQueue[bytes | None]",
 ) -> None:
     """In a thread: pass each request on and fetch its reply. On either queue, None marks the end."""
@@ -55,7 +55,7 @@ class Child:
         self._time_limit = time_limit
         self._waiting: deque[str] = deque()
         self._failure: str | None = None
-        self._requests: SimpleQueue[Request | None] = SimpleQueue()
+        self._requests: SimpleQueue[HarnessRequest | None] = SimpleQueue()
         self._replies: SimpleQueue[bytes | None] = SimpleQueue()
         with ExitStack() as owned:
             self._stderr = owned.enter_context(tempfile.TemporaryFile())
@@ -80,7 +80,7 @@ class Child:
         """The requests that were sent and whose replies were not received yet."""
         return len(self._waiting)
 
-    def send(self, request: Request, subject: str) -> None:
+    def send(self, request: HarnessRequest, subject: str) -> None:
         """Queue a request. `subject` names the function in the message if the request fails."""
         with self._guard(subject):
             self._waiting.append(subject)

@@ -12,7 +12,7 @@ from bitloop.run.compiler import Compiler
 from bitloop.templating import render
 
 
-class Operation(IntEnum):
+class Opcode(IntEnum):
     """What a request asks for. The templates take their numbers from here."""
 
     RESET = 1
@@ -23,15 +23,15 @@ class Operation(IntEnum):
 
 
 def procedure_numbers(interface: Interface) -> dict[str, int]:
-    """The operation that calls each of `interface.procedures`. These follow the numbers of `Operation`."""
-    return {name: number for number, name in enumerate(interface.procedures, max(Operation) + 1)}
+    """The operation that calls each of `interface.procedures`. These follow the numbers of `Opcode`."""
+    return {name: number for number, name in enumerate(interface.procedures, max(Opcode) + 1)}
 
 
-class Request(NamedTuple):
+class HarnessRequest(NamedTuple):
     """An operation to do `times` times, each on an equal share of `data`."""
 
     operation: int
-    """An `Operation`, or one of `procedure_numbers`."""
+    """An `Opcode`, or one of `procedure_numbers`."""
     times: int
     data: bytes
     reply_size: int
@@ -44,7 +44,7 @@ def whole(data: bytes, size: int) -> int:
     return len(data) // size
 
 
-def encode(interface: Interface, action: Action) -> Request:
+def encode(interface: Interface, action: Action) -> HarnessRequest:
     """The request for an action, which is checked here because the C trusts every size."""
     if isinstance(action, Call):
         if action.function not in interface.procedures:
@@ -53,20 +53,20 @@ def encode(interface: Interface, action: Action) -> Request:
         if len(action.arguments) != size:
             raise ValueError(f"{action.function} takes {size} bytes, not {len(action.arguments)}")
         operation = procedure_numbers(interface)[action.function]
-        return Request(operation, 1, action.arguments, layout(interface.state).size)
+        return HarnessRequest(operation, 1, action.arguments, layout(interface.state).size)
     if action.split and not interface.split:
         raise ValueError(f"{interface.prefix} has no split step")
     times = whole(action.inputs, layout(interface.inputs).size)
-    operation = Operation.SPLIT_STEPS if action.split else Operation.STEPS
-    return Request(operation, times, action.inputs, times * layout(interface.record).size)
+    operation = Opcode.SPLIT_STEPS if action.split else Opcode.STEPS
+    return HarnessRequest(operation, times, action.inputs, times * layout(interface.record).size)
 
 
 def activity(interface: Interface, operation: int) -> str:
     """The controller's functions that an operation runs, for a message."""
     prefix = interface.prefix
     names = {number: f"{prefix}_{name}" for name, number in procedure_numbers(interface).items()}
-    names[Operation.STEPS] = names[Operation.LOOP] = f"{prefix}_step"
-    names[Operation.SPLIT_STEPS] = f"{prefix}_output or {prefix}_update"
+    names[Opcode.STEPS] = names[Opcode.LOOP] = f"{prefix}_step"
+    names[Opcode.SPLIT_STEPS] = f"{prefix}_output or {prefix}_update"
     return names.get(operation, prefix)
 
 
@@ -93,7 +93,7 @@ def compile_harness(
     harness = scratch / "harness.c"
     context = {
         "interface": interface,
-        "Operation": Operation,
+        "Opcode": Opcode,
         "procedure_numbers": procedure_numbers(interface),
         "largest_arguments": max(layout(fields).size for fields in interface.procedures.values()),
         "layout": layout,

@@ -12,7 +12,7 @@ from bitloop.program.interface import Interface
 from bitloop.program.runner import Action
 from bitloop.run.child import Child
 from bitloop.run.compiler import LIBRARY_SUFFIX, POSITION_INDEPENDENT, Compiler
-from bitloop.run.harness import Operation, Request, activity, compile_harness, controller_source, encode
+from bitloop.run.harness import HarnessRequest, Opcode, activity, compile_harness, controller_source, encode
 from bitloop.run.loop import LoopSteps, compile_loop, encode_loop, encode_start
 from bitloop.run.process import TIME_LIMIT
 from bitloop.synthesis import PlantState, SampledPlant
@@ -46,7 +46,7 @@ class HostRunner:
             owned.callback(shutil.rmtree, scratch, ignore_errors=True)
             self._child = owned.enter_context(closing(Child(library, time_limit)))
             self._build(sources, library, max(time_limit, TIME_LIMIT))
-            self._child.send(Request(Operation.RESET, 1, b"", 0), f"Loading {sources[0].name}")
+            self._child.send(HarnessRequest(Opcode.RESET, 1, b"", 0), f"Loading {sources[0].name}")
             self._child.receive()
             # Remove the files now, in case bitloop is killed. Windows keeps a loaded DLL until `close`.
             shutil.rmtree(scratch, ignore_errors=True)
@@ -104,7 +104,7 @@ class HostRunner:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _send(self, request: Request) -> None:
+    def _send(self, request: HarnessRequest) -> None:
         self._child.send(request, activity(self.interface, request.operation))
 
     def _need_idle(self) -> None:

@@ -20,7 +20,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Section(Span):
+class ImageSection(Span):
     """A section that takes memory. `contents` is empty for one that starts as zeros."""
 
     offset: int
@@ -33,7 +33,7 @@ class Image:
 
     def __init__(self, path: Path) -> None:
         self.file = path.read_bytes()
-        self.sections: dict[str, Section] = {}
+        self.sections: dict[str, ImageSection] = {}
         self._symbols: dict[str, Span] = {}
         self._functions: dict[str, Span] = {}
         self._labels: dict[int, str] = {}
@@ -48,7 +48,7 @@ class Image:
                     elif symbol["st_info"]["bind"] != "STB_LOCAL" and symbol.name.startswith("__"):
                         self._labels[symbol["st_value"]] = symbol.name
             elif section["sh_flags"] & SH_FLAGS.SHF_ALLOC and section["sh_size"]:
-                self.sections[section.name] = Section(
+                self.sections[section.name] = ImageSection(
                     section["sh_addr"],
                     section["sh_size"],
                     section["sh_offset"],

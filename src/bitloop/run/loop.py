@@ -10,7 +10,7 @@ import numpy as np
 from bitloop.errors import RunError, ToolError
 from bitloop.program.interface import Interface, layout
 from bitloop.run.compiler import POSITION_INDEPENDENT, Compiler
-from bitloop.run.harness import Operation, Request
+from bitloop.run.harness import HarnessRequest, Opcode
 from bitloop.simulate.stimulus import Chunk, driven_ports
 from bitloop.synthesis import PlantState, SampledPlant
 from bitloop.templating import render
@@ -30,7 +30,7 @@ class LoopSteps:
     chunk: Chunk
 
 
-def encode_loop(interface: Interface, plant: SampledPlant, steps: LoopSteps) -> Request:
+def encode_loop(interface: Interface, plant: SampledPlant, steps: LoopSteps) -> HarnessRequest:
     """The request is checked here, because the C trusts every size."""
     chunk = steps.chunk
     rows = chunk.inputs, chunk.disturbances, chunk.noise
@@ -38,10 +38,10 @@ def encode_loop(interface: Interface, plant: SampledPlant, steps: LoopSteps) -> 
         raise ValueError("the chunk was made for another controller or plant")
     reading = struct.pack("<2d", chunk.reading is not None, chunk.reading or 0)
     data = reading + np.vstack(rows).T.astype("<f8").tobytes()
-    return Request(Operation.LOOP, len(chunk), data, len(chunk) * layout(interface.record).size)
+    return HarnessRequest(Opcode.LOOP, len(chunk), data, len(chunk) * layout(interface.record).size)
 
 
-def encode_start(plant: SampledPlant, interface: Interface, state: PlantState) -> Request:
+def encode_start(plant: SampledPlant, interface: Interface, state: PlantState) -> HarnessRequest:
     """The loop's constants and its state as doubles, in the order that `start` in the template reads them."""
     order, count = len(plant.H), len(interface.measurements)
     rows = (*plant.update_rows, *plant.output_rows)
@@ -58,7 +58,7 @@ def encode_start(plant: SampledPlant, interface: Interface, state: PlantState) -
         values += row
     head = len(values), order, plant.delay, len(plant.at_input), count, len(driven_ports(interface))
     data = struct.pack(f"<{len(head) + 1 + len(values)}d", *head, plant.input_offset, *values)
-    return Request(Operation.START_LOOP, 1, data, 0)
+    return HarnessRequest(Opcode.START_LOOP, 1, data, 0)
 
 
 def compile_loop(compiler: Compiler, scratch: Path, time_limit: float) -> Path:
@@ -68,7 +68,7 @@ def compile_loop(compiler: Compiler, scratch: Path, time_limit: float) -> Path:
         if compiler.command in _objects:
             built.write_bytes(_objects[compiler.command])
             return built
-        source.write_text(render("run/loop.c.j2", {"Operation": Operation}), encoding="utf-8")
+        source.write_text(render("run/loop.c.j2", {"Opcode": Opcode}), encoding="utf-8")
         failure = "The compiler cannot build bitloop's own C. Install gcc with the C library's headers"
         try:
             Compiler(compiler.command, _FLAGS).run(["-c", source, "-o", built], failure, scratch, time_limit)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from bitloop.run.cost import Unit
-from bitloop.run.harness import Request
+from bitloop.run.harness import HarnessRequest
 from bitloop.run.image import Image
 
 PAINT = 0xC5
@@ -42,6 +42,6 @@ class Machine(Protocol):
     counts_freely: bool
     """Whether a counted step runs as fast as any other."""
 
-    def execute(self, request: Request, counted: Sequence[bool]) -> Execution:
+    def execute(self, request: HarnessRequest, counted: Sequence[bool]) -> Execution:
         """Serve a request. `counted` has an entry for each step, and is empty for other operations."""
         ...

@@ -9,11 +9,11 @@ from typing import Self
 from bitloop.errors import RunError, SpecError, ToolError
 from bitloop.program.interface import Interface, layout
 from bitloop.program.runner import Action, Call, Steps
-from bitloop.run.bound import Bound, bound
+from bitloop.run.bound import PathBound, bound
 from bitloop.run.compiler import need_package
 from bitloop.run.cost import Cost, Tally
 from bitloop.run.cross import TARGETS, Target, Toolchain, find_toolchain
-from bitloop.run.harness import Operation, Request, controller_source, encode
+from bitloop.run.harness import HarnessRequest, Opcode, controller_source, encode
 from bitloop.run.machine import Machine
 from bitloop.run.process import TIME_LIMIT
 
@@ -105,10 +105,10 @@ class TargetRunner:
         )
 
     @cached_property
-    def _bounds(self) -> tuple[Bound, Bound]:
+    def _bounds(self) -> tuple[PathBound, PathBound]:
         """Of `step`, and of `output`."""
         target, image, prefix = self._target, self._machine.image, self.interface.prefix
-        to_output = bound(target, image, f"{prefix}_output") if self.interface.split else Bound()
+        to_output = bound(target, image, f"{prefix}_output") if self.interface.split else PathBound()
         return bound(target, image, f"{prefix}_step"), to_output
 
     def close(self) -> None:
@@ -143,7 +143,7 @@ def open_target(
     scratch = tempfile.TemporaryDirectory(prefix="bitloop-")
     try:
         machine = kind(target, toolchain, interface, source, Path(scratch.name).absolute(), time_limit)
-        machine.execute(Request(Operation.RESET, 1, b"", 0), ())
+        machine.execute(HarnessRequest(Opcode.RESET, 1, b"", 0), ())
         return TargetRunner(target, interface, toolchain.compiler.description, machine, scratch)
     except BaseException:
         scratch.cleanup()

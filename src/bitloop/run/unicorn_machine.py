@@ -22,7 +22,7 @@ from bitloop.errors import RunError
 from bitloop.program.interface import Interface, layout
 from bitloop.run.cost import Unit
 from bitloop.run.cross import Target, Toolchain
-from bitloop.run.harness import Operation, Request, activity, compile_harness
+from bitloop.run.harness import HarnessRequest, Opcode, activity, compile_harness
 from bitloop.run.image import Image, Span
 from bitloop.run.machine import PAINT, Execution, Sizes
 from bitloop.run.process import TIME_LIMIT, next_item
@@ -174,7 +174,7 @@ class UnicornMachine:
         callback = at_instruction if self._core.conditional else at_block
         self._counting.hook_add(kind, callback, None, code.address, _EXIT - 1)
 
-    def execute(self, request: Request, counted: Sequence[bool]) -> Execution:
+    def execute(self, request: HarnessRequest, counted: Sequence[bool]) -> Execution:
         self._counts.clear()
         stack, reply = self._memory[_STACK], self._memory[_REPLY]
         ctypes.memset(stack, PAINT, _STACK.size)
@@ -197,14 +197,14 @@ class UnicornMachine:
                     wait([work], 0.05)
         work.result()
         deepest = _STACK.address + (_STACK.size - len(stack.raw.lstrip(bytes([PAINT])))) // 4 * 4
-        calls_in_a_step = 2 if request.operation is Operation.SPLIT_STEPS else 1
+        calls_in_a_step = 2 if request.operation is Opcode.SPLIT_STEPS else 1
         return Execution(
             ctypes.string_at(reply, request.reply_size),
             self._counts[::calls_in_a_step],
             max(0, (self._caller_sp or 0) - deepest),
         )
 
-    def _serve(self, request: Request, counted: Sequence[bool]) -> None:
+    def _serve(self, request: HarnessRequest, counted: Sequence[bool]) -> None:
         done = 0
         for counting, group in groupby(counted or [False]):
             times = len(list(group))

@@ -32,7 +32,7 @@ _PLAIN_BLOCK = {
 _GROUPED_TWICE = {".": re.compile(",[0-9]{3},"), ",": re.compile(r"\.[0-9]{3}\.")}
 
 
-class Row(NamedTuple):
+class CsvRow(NamedTuple):
     line: int
     cells: list[str]
     comment: bool
@@ -98,7 +98,9 @@ def lines(path: Path, most_bytes: int, captured: bool = False) -> Iterator[str]:
     return chain.from_iterable(block.removesuffix("\n").split("\n") for block in blocks)
 
 
-def split(source: Iterator[str], is_value: Callable[[str], object] = readings) -> tuple[str, Iterator[Row]]:
+def split(
+    source: Iterator[str], is_value: Callable[[str], object] = readings
+) -> tuple[str, Iterator[CsvRow]]:
     """The delimiter, and the rows that are not blank. `is_value` tells a cell of data from other text."""
     top = list(islice(source, SAMPLED_LINES))
     delimiter = _delimiter(top, is_value)
@@ -162,7 +164,7 @@ def _delimiter(top: list[str], is_value: Callable[[str], object]) -> str:
     return max(_DELIMITERS, key=lambda delimiter: votes[delimiter]) if votes else ","
 
 
-def _rows(source: Iterable[str], delimiter: str) -> Iterator[Row]:
+def _rows(source: Iterable[str], delimiter: str) -> Iterator[CsvRow]:
     """The rows that are not blank, without their empty cells at the end."""
     reader = csv.reader(
         (line.lstrip(" ") + "\n" for line in source), delimiter=delimiter, skipinitialspace=True
@@ -176,7 +178,7 @@ def _rows(source: Iterable[str], delimiter: str) -> Iterator[Row]:
             if reader.line_num > line and _swallowed_rows(cells, delimiter):
                 raise Problem("a quote opens here and runs on over other rows. Close it, or remove it.", line)
             if cells and cells[0][:1].isdigit():
-                yield Row(line, cells, False)
+                yield CsvRow(line, cells, False)
             elif cells and cells[0][:4].lower() != "sep=":
                 comment = cells[0].startswith(("#", "%")) and not (
                     cells[1:] and _SPREADSHEET_ERROR.fullmatch(cells[0])
@@ -184,7 +186,7 @@ def _rows(source: Iterable[str], delimiter: str) -> Iterator[Row]:
                 if comment:
                     cells[0] = cells[0].lstrip("#% ")
                     cells = cells[1:] if delimiter == " " and not cells[0] else cells
-                yield Row(line, cells, comment)
+                yield CsvRow(line, cells, comment)
             line = reader.line_num + 1
     except csv.Error:
         raise Problem("cannot be split into cells. Check its quotes.", line) from None

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from bitloop.spec import csvfile, limits
-from bitloop.spec.csvfile import TIME_HEADINGS, Column, Row
+from bitloop.spec.csvfile import TIME_HEADINGS, Column, CsvRow
 from bitloop.spec.expression import NOT_FINITE
 from bitloop.spec.numerals import not_finite, readings
 from bitloop.spec.problem import Problem, listed, shown
@@ -30,7 +30,7 @@ class Recorded(Points):
     unit = ""
 
 
-class _Layout(NamedTuple):
+class _ColumnLayout(NamedTuple):
     time: int = 0
     value: int = 1
     seconds: Fraction = Fraction(1)
@@ -106,7 +106,7 @@ def _no_rows() -> Problem:
     )
 
 
-def _not_data(row: Row) -> Problem:
+def _not_data(row: CsvRow) -> Problem:
     cells = ", ".join(map(shown, row.cells[:10]))
     return Problem(f"the row {cells} is not a time and a value. Mend it, or remove it.", row.line)
 
@@ -122,7 +122,7 @@ def _float(numeral: str, factor: Fraction | int) -> float:
     return top * factor.numerator / (bottom * factor.denominator)
 
 
-def _numbers_in(row: Row) -> int:
+def _numbers_in(row: CsvRow) -> int:
     return sum(bool(readings(cell)) or cell.lower().lstrip("+-") in NOT_FINITE for cell in row.cells)
 
 
@@ -138,7 +138,7 @@ def _heading(cell: str) -> tuple[str, str]:
     return folded(cell), ""
 
 
-def _layout(above: list[Row], key: str) -> _Layout:
+def _layout(above: list[CsvRow], key: str) -> _ColumnLayout:
     """Find the columns from the rows above the first row of numbers."""
     for position in reversed(range(len(above))):
         row = above[position]
@@ -155,10 +155,12 @@ def _layout(above: list[Row], key: str) -> _Layout:
         other_unit = any(len(word) > 1 and TIME.factor(word) not in (None, 1) for word in words)
         if sum(map(bool, last.cells)) >= 2 or other_unit or folded("".join(words)) in (*_SERIES, "value"):
             raise Problem(f"no column is headed time. Head the columns: time, {key}.", last.line)
-    return _Layout()
+    return _ColumnLayout()
 
 
-def _headed(header: Row, headings: list[tuple[str, str]], between: list[Row], key: str) -> _Layout:
+def _headed(
+    header: CsvRow, headings: list[tuple[str, str]], between: list[CsvRow], key: str
+) -> _ColumnLayout:
     times = [index for index, (name, _) in enumerate(headings) if name in TIME_HEADINGS]
     others = [index for index, (name, _) in enumerate(headings) if name and index not in times]
     named = [index for index in others if headings[index][0] == key]
@@ -184,10 +186,10 @@ def _headed(header: Row, headings: list[tuple[str, str]], between: list[Row], ke
     seconds = TIME.factor(time_unit or "s")
     if seconds is None:
         raise Problem(f"{shown(time_unit)} is not a unit of time. Use s, ms, us, ns, min or h.", header.line)
-    return _Layout(time, value, seconds, "" if unit == "-" else unit, header.cells)
+    return _ColumnLayout(time, value, seconds, "" if unit == "-" else unit, header.cells)
 
 
-def _refuse_misfit(line: int, cells: list[str], layout: _Layout) -> None:
+def _refuse_misfit(line: int, cells: list[str], layout: _ColumnLayout) -> None:
     width = len(layout.header) if layout.header else 2
     if len(cells) > width:
         raise Problem(

@@ -26,7 +26,7 @@ _RATIOS = (4, 16, 1, 100, Decimal("0.25"), 10_000)  # ti / td, by preference: 4 
 
 def tuned_for_crossover(law: PidLaw, plant: TransferFunction, terms: str, target: CrossoverTarget) -> PidLaw:
     """`law` with gains that make the loop stable, with the target as its least phase margin."""
-    tuner = _Tuner(law, plant, terms)
+    tuner = _PidTuner(law, plant, terms)
     if found := tuner.solve(target):
         return found
     options = nearest_targets(tuner.solve, target, law.sample_time)
@@ -41,7 +41,7 @@ def tuned_for_crossover(law: PidLaw, plant: TransferFunction, terms: str, target
     )
 
 
-class _Tuner:
+class _PidTuner:
     def __init__(self, law: PidLaw, plant: TransferFunction, terms: str) -> None:
         self._law, self._plant, self._terms = law, plant, terms
         self._response = LoopGain(plant.exact_num, plant.exact_den, law.sample_time)

@@ -41,7 +41,7 @@ def tuned_for_sensitivity(keys: Pid, law: PidLaw, plant: TransferFunction) -> Pi
             "the plant has a zero at z = 1 (s = 0), so no loop with an integrator is stable. "
             "Cancel the factor if the model has it twice, or give the gains"
         )
-    search, limit = _Search(keys, law, plant), keys.peak_sensitivity or 0.0
+    search, limit = _GainSearch(keys, law, plant), keys.peak_sensitivity or 0.0
     if found := search.solve(keys.terms, limit):
         return found
     options = []
@@ -59,7 +59,7 @@ def tuned_for_sensitivity(keys: Pid, law: PidLaw, plant: TransferFunction) -> Pi
     )
 
 
-class _Search:
+class _GainSearch:
     def __init__(self, keys: Pid, law: PidLaw, plant: TransferFunction) -> None:
         self._keys, self._law, self._plant = keys, law, plant
         self._curve = NyquistCurve(plant)

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from bitloop.lti import LoopAnalysis, StepMetrics, TransferFunction, frequency_response
-from bitloop.lti.modes import Term, series, terms
+from bitloop.lti.modes import ModalTerm, series, terms
 from bitloop.lti.polynomial import multiply
 from bitloop.lti.precision import UNIT, cis, real, rounded, working
 from bitloop.lti.step import SETTLING_BAND
@@ -49,7 +49,9 @@ def sine_tracking(loop: LoopAnalysis, frequency: float) -> SineTracking:
         cos, sin = rounded(z.re, _DIGITS), rounded(z.im, _DIGITS)
     output = multiply(num, (sin, 0)), multiply(den, (1, -2 * cos, 1))
     with working(_DIGITS):
-        modes = [_Mode(term) for term in terms(*output) if 1 - term.pole.norm() > UNIT.re.scaleb(-30)]
+        modes = [
+            _TransientMode(term) for term in terms(*output) if 1 - term.pole.norm() > UNIT.re.scaleb(-30)
+        ]
 
     # The transient comes from the recursion at first, and then from its modes until they have died out.
     head = np.array([float(y) for y in series(*output, 2 * len(den))])
@@ -101,10 +103,10 @@ def _error(steady: complex) -> float:
     return float(f"{abs(1 - steady):.6g}") if abs(1 - steady) > _NOTHING else 0.0
 
 
-class _Mode:
+class _TransientMode:
     """The real part of weight · binomial(k, order) · exp(rate · (k − order))."""
 
-    def __init__(self, term: Term) -> None:
+    def __init__(self, term: ModalTerm) -> None:
         self.order = term.order
         self.weight = complex(term.coefficient) * (2 if term.pole.im else 1)
         self.rate = complex(term.pole.norm().ln() / 2, term.pole.angle())

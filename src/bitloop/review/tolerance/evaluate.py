@@ -12,7 +12,7 @@ from bitloop.lti.values import exact
 from bitloop.review.metrics import METRICS, Metric
 from bitloop.review.tolerance.plants import Variant
 from bitloop.review.tolerance.result import PlantResult
-from bitloop.review.tolerance.screen.loops import APPROXIMATE, Estimate, Screen, estimates
+from bitloop.review.tolerance.screen.loops import APPROXIMATE, LoopEstimate, Screen, estimates
 from bitloop.spec import Spec
 from bitloop.synthesis import sample_plant
 from bitloop.synthesis.state_feedback.paths import other_plants
@@ -109,7 +109,7 @@ class Evaluator:
         return PlantResult(variant.kind, variant.values, format, pole is None, pole, metrics, unmet, is_exact)
 
 
-def _is_close_call(estimate: Estimate, required: Mapping[str, float]) -> bool:
+def _is_close_call(estimate: LoopEstimate, required: Mapping[str, float]) -> bool:
     return estimate.unstable_pole is None and any(
         key in APPROXIMATE and abs(estimate.figures[key] - limit) <= _CLOSE_CALL * (1 + limit)
         for key, limit in required.items()

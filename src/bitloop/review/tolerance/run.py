@@ -34,7 +34,7 @@ R = TypeVar("R")
 
 
 @dataclass(frozen=True)
-class Options:
+class SweepOptions:
     """See `bitloop.sweep`."""
 
     formats: Sequence[str]
@@ -46,7 +46,7 @@ class Options:
     scenarios: bool = False
 
 
-def run_sweep(spec: Spec, options: Options, progress: Callable[[int, int], None] | None = None) -> Sweep:
+def run_sweep(spec: Spec, options: SweepOptions, progress: Callable[[int, int], None] | None = None) -> Sweep:
     spec.required_plant("sweep")
     box = Box(spec)
     _check(spec, box, options)
@@ -151,7 +151,7 @@ def _same_version(version: str, work: Callable[[T], R], batch: T) -> R:
     return work(batch)
 
 
-def _check(spec: Spec, box: Box, options: Options) -> None:
+def _check(spec: Spec, box: Box, options: SweepOptions) -> None:
     if not box.size and options.at is None:
         raise SpecError(
             f"{spec.label}: parameters: none has a tolerance, so there is nothing to sweep. "

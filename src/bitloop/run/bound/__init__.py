@@ -2,18 +2,18 @@
 
 from importlib.util import find_spec
 
-from bitloop.run.bound.graph import Bound, Decoder, longest_path
+from bitloop.run.bound.graph import Decoder, PathBound, longest_path
 from bitloop.run.compiler import INSTALL_EXTRA
 from bitloop.run.cross import Target
 from bitloop.run.image import Image
 
-__all__ = ["Bound", "bound"]
+__all__ = ["PathBound", "bound"]
 
 
-def bound(target: Target, image: Image, function: str) -> Bound:
+def bound(target: Target, image: Image, function: str) -> PathBound:
     """The bound on one call of a function in a linked program, with all that it calls."""
     if target.family == "arm" and find_spec("capstone") is None:
-        return Bound(reason=f"it needs the Python package capstone. Install it with: {INSTALL_EXTRA}")
+        return PathBound(reason=f"it needs the Python package capstone. Install it with: {INSTALL_EXTRA}")
     return longest_path(_decoder(target, image), image, image.symbol(function).address & ~1)
 
 

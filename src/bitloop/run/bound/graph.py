@@ -42,7 +42,7 @@ class Decoder(Protocol):
 
 
 @dataclass(frozen=True)
-class Bound:
+class PathBound:
     """The most that one call can cost, or the reason that no bound is known."""
 
     cost: int | None = None
@@ -52,7 +52,7 @@ class Bound:
     reason: str | None = None
 
 
-def longest_path(decoder: Decoder, image: Image, entry: int) -> Bound:
+def longest_path(decoder: Decoder, image: Image, entry: int) -> PathBound:
     """From this address through the return."""
     edges: dict[Place, Sequence[Edge]] = {}
     waiting = [Place(entry)]
@@ -60,24 +60,24 @@ def longest_path(decoder: Decoder, image: Image, entry: int) -> Bound:
         if (place := waiting.pop()) in edges:
             continue
         if len(edges) > _MOST_PLACES:
-            return Bound(reason="the code has too many paths to follow")
+            return PathBound(reason="the code has too many paths to follow")
         try:
             edges[place] = decoder.edges(place)
         except Unfollowed as what:
-            return Bound(reason=f"{image.name_at(place.address)} has {what}")
+            return PathBound(reason=f"{image.name_at(place.address)} has {what}")
         waiting += [later for edge in edges[place] for later in edge.then]
     graph = {place: [later for edge in ways for later in edge.then] for place, ways in edges.items()}
     try:
         order = list(TopologicalSorter(graph).static_order())
     except CycleError as error:
         name = image.name_at(min(place.address for place in error.args[1]))
-        return Bound(reason=f"{name} has a loop, and the number of its rounds is not known")
+        return PathBound(reason=f"{name} has a loop, and the number of its rounds is not known")
     cost: dict[Place, int] = {}
     cycles: dict[Place, int] = {}
     for place in order:
         cost[place] = max(edge.cost + sum(cost[later] for later in edge.then) for edge in edges[place])
         cycles[place] = max(edge.cycles + sum(cycles[later] for later in edge.then) for edge in edges[place])
-    return Bound(cost[Place(entry)], cycles[Place(entry)], decoder.assumptions)
+    return PathBound(cost[Place(entry)], cycles[Place(entry)], decoder.assumptions)
 
 
 def table_targets(image: Image, address: int) -> list[Place]:

@@ -20,7 +20,7 @@ EXACT = ("settling_time", "steady_state_error")
 
 
 @dataclass(frozen=True)
-class Estimate:
+class LoopEstimate:
     unstable_pole: float | None
     """The magnitude of an unstable loop's largest pole."""
     figures: Mapping[str, float]
@@ -44,7 +44,7 @@ class Screen:
 
     def on(
         self, plants: Plants, models: Sequence[TransferFunction], period: Fraction
-    ) -> Iterator[tuple[int, Estimate]]:
+    ) -> Iterator[tuple[int, LoopEstimate]]:
         """Each row of `plants` that can be trusted, with its estimate. `models` are the same, unsampled."""
         poles = closed_loop_poles(plants, self._feedback)
         decided = (abs(poles.decay) > 1000 * poles.error).all(1)
@@ -52,7 +52,7 @@ class Screen:
         radius = 1 - poles.decay.min(1)
         precise = (1 - poles.decay + poles.error).max(1) < radius * (1 + 1e-10)
         for row in np.flatnonzero(decided & ~stable & precise).tolist():
-            yield row, Estimate(float(radius[row]), {})
+            yield row, LoopEstimate(float(radius[row]), {})
 
         rows = np.flatnonzero(decided & stable)
         if not rows.size:
@@ -69,7 +69,7 @@ class Screen:
             found, error = {key: values[i] for key, values in columns.items()}, abs(1 - finals[i])
             found["settling_time"] = to_float(int(steps.settling_samples[i]) * period)
             found["steady_state_error"] = to_float(error) if error > NOISE else 0.0
-            yield int(rows[i]), Estimate(None, found)
+            yield int(rows[i]), LoopEstimate(None, found)
 
     def _final_value(self, plant: TransferFunction) -> Fraction:
         """Of the step response, exactly, since a hold keeps the plant's gain at rest. 0 if there is none."""
@@ -85,7 +85,7 @@ def estimates(
     models: Mapping[int, TransferFunction],
     period: Fraction,
     compute_delay: Fraction,
-) -> dict[tuple[int, str], Estimate]:
+) -> dict[tuple[int, str], LoopEstimate]:
     """The estimates that can be trusted, by the key of the plant and the key of the controller."""
     # Overflow and division by zero give values that fail the checks of trust.
     with np.errstate(all="ignore"):

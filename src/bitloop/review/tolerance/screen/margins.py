@@ -20,7 +20,7 @@ _WIDEST_GAIN_MARGIN = 1e6
 _PEAK_TOLERANCE = 1e-9
 
 
-class _Bounds:
+class _IntervalBounds:
     """What the middle of each interval says about L over all of it."""
 
     def __init__(self, loop: Factored, middle: Array, half_width: Array) -> None:
@@ -59,7 +59,7 @@ class _Bounds:
 def margins(plants: Plants, controller: Factored, period: float) -> tuple[dict[str, Array], Array]:
     """The figures of each loop by name, and whether they can be trusted. A missing margin is infinite."""
     loop = plants.model.times(controller)
-    search = _Search(loop)
+    search = _MarginSearch(loop)
     trusted = search.finished
 
     def crossings(intervals: list[Array], part: Callable[[Array], Array]) -> tuple[Array, Array, Array]:
@@ -89,7 +89,7 @@ def margins(plants: Plants, controller: Factored, period: float) -> tuple[dict[s
     return figures, trusted & (gain < np.log(_WIDEST_GAIN_MARGIN)) & (peak_error < ERROR_LIMIT)
 
 
-class _Search:
+class _MarginSearch:
     """Finds the peak sensitivity, and the intervals that can hold a crossover."""
 
     def __init__(self, loop: Factored) -> None:
@@ -122,7 +122,7 @@ class _Search:
     def _settle(self, loop: Factored, rows: Array, low: Array, high: Array) -> Array:
         """Learn from these intervals, and say which of them need no halving."""
         middle = (low + high) / 2
-        bounds = _Bounds(loop.rows(rows), middle, (high - low) / 2)
+        bounds = _IntervalBounds(loop.rows(rows), middle, (high - low) / 2)
         least, most = bounds.least * (1 - ERROR_LIMIT), bounds.most * (1 + ERROR_LIMIT)
 
         distance = abs(1 + bounds.value)

@@ -23,14 +23,14 @@ _MOST_SAMPLES = 2**20
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepEstimates:
     overshoot: Array
     """Percent."""
     settling_samples: Array
     trusted: Array
 
 
-def step_figures(loop: Factored, forward: Factored, poles: Poles, final: Array) -> Steps:
+def step_figures(loop: Factored, forward: Factored, poles: Poles, final: Array) -> StepEstimates:
     """The step response of `forward` over the characteristic polynomial of `loop`, which ends at `final`.
 
     Relative to its final value, the response is 1 plus the sum of weight z^k over the poles z.
@@ -54,7 +54,7 @@ def step_figures(loop: Factored, forward: Factored, poles: Poles, final: Array) 
     error = 4 * abs(1 + weights.sum(1)) + (abs(weights) * (poles.error + 4 * EPSILON) / poles.decay).sum(1)
     trusted = (error < ERROR_LIMIT) & (poles.decay > 0).all(1) & (forward.delay <= 0)
     peak, last_outside, finished = _scan(weights, 1 + poles.d, error, np.flatnonzero(trusted))
-    return Steps(
+    return StepEstimates(
         overshoot=np.where(peak > RESOLUTION, 100 * peak, 0),
         settling_samples=last_outside[0] + 1,
         trusted=finished & (last_outside[0] == last_outside[1]),
