@@ -44,6 +44,9 @@ class CircleSections:
         def register(name: str, note: str) -> Register:
             return code.register(name, arithmetic.accumulator, bound, stored_bits, port, note, bits)
 
+        lone = len(sections) == 1 and sections[0].coefficient == 1 and not sections[0].damping
+        self._unfiltered = sections[0] if lone else None
+        """A lone section that follows at once needs no state: its difference is the movement."""
         self._stored = [
             (
                 section,
@@ -51,13 +54,16 @@ class CircleSections:
                 register(section.rate.value, f"the next move of {section.name}") if section.damping else None,
             )
             for section in sections
+            if not self._unfiltered
         ]
         self._whole: dict[Section, ir.Var] = {}
 
     def read(self, source: Signal | None) -> dict[Source, Signal]:
         """What the terms can read: the differences and the rates. Nothing is known without the movement."""
         code = self._code
-        found: dict[Source, Signal] = {}
+        found: dict[Source, Signal] = (
+            {self._unfiltered.difference: source} if self._unfiltered and source else {}
+        )
         for index, (section, difference, rate) in enumerate(self._stored if source else ()):
             whole = difference.var
             if source and index == 0:
