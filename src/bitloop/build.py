@@ -34,6 +34,14 @@ class Build:
         return self.design.spec
 
     @property
+    def loops(self) -> list["Build"]:
+        """Each loop of a cascade alone, the outermost first."""
+        return [
+            Build(loop.design, Realizer(loop.design), tuple(one.loops[index] for one in self.realizations))
+            for index, loop in enumerate(self.design.loops)
+        ]
+
+    @property
     def scenarios(self) -> tuple[Scenario, ...]:
         """The spec's own, or without any the standard ones."""
         return self.spec.scenarios or self.realizer.standard_scenarios

@@ -9,7 +9,7 @@ SPECS = sorted((ROOT / "firmware_examples").glob("*/*.toml"))
 
 
 def test_none_is_missing():
-    assert [spec.stem for spec in SPECS] == ["buck", "current", "heater", "motor", "pendulum"]
+    assert [spec.stem for spec in SPECS] == ["buck", "current", "heater", "motor", "pendulum", "servo"]
 
 
 @pytest.mark.parametrize("spec", SPECS, ids=lambda spec: spec.stem)

@@ -17,7 +17,14 @@ import bitloop
 from bitloop.run.process import start, stop
 
 EXAMPLES = ROOT / "firmware_examples"
-FORMATS = {"motor": "q15", "buck": "f32", "current": "q31", "heater": "q15", "pendulum": "q15"}
+FORMATS = {
+    "motor": "q15",
+    "buck": "f32",
+    "current": "q31",
+    "heater": "q15",
+    "pendulum": "q15",
+    "servo": "q15",
+}
 
 
 def need_tools(name):
@@ -84,10 +91,29 @@ def check_balancing(spec, heading, columns):
     assert np.abs(0.7 * x - 0.2 * 0.3 * tilt - push).max() < 0.003
 
 
+def check_servo(spec, heading, columns):
+    assert heading == "sample,setpoint,position,speed,current,output"
+    sample, setpoint, *counts, output = columns
+    assert np.array_equal(sample, np.arange(10000))
+    assert all(np.abs(setpoint - counts[0])[end - 100 : end].max() <= 2 for end in (5000, 10000))
+    _, speed, current = map(physical, counts, spec.measurements)
+    assert current[100:400] == pytest.approx(6, abs=0.15)  # the back EMF leaves it a little short
+    assert (output == 1200).sum() > 50 and speed.max() < 420 * 1.02
+
+    # What the firmware read is the plant's answer to what it wrote.
+    plant = bitloop.design(spec).sampled_plant
+    model = plant.G, np.c_[plant.H], plant.C, np.c_[plant.D], spec.sample_time
+    answers = signal.dlsim(model, physical(output, spec.output))[1].T
+    for count, answer, sensor in zip(counts, answers, spec.measurements, strict=True):
+        assert np.abs(physical(count, sensor) - answer).max() <= 0.501 * np.ptp(sensor.range) / np.ptp(
+            sensor.counts
+        )
+
+
 def test_the_interrupt_driven_loop_regulates(example):
     heading, *lines = example.make("run").splitlines()
-    if example.name == "pendulum":
-        check_balancing(example.spec, heading, np.array([line.split(",") for line in lines], int).T)
+    if check := {"pendulum": check_balancing, "servo": check_servo}.get(example.name):
+        check(example.spec, heading, np.array([line.split(",") for line in lines], int).T)
         return
     assert heading == "sample,setpoint,measurement,output"
     sample, setpoint, measurement, output = np.array([line.split(",") for line in lines], int).T

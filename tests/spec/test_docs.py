@@ -14,7 +14,7 @@ PAGE = (ROOT / "docs/spec.md").read_text(encoding="utf-8")
 def test_every_key_is_on_the_page():
     tables = (Spec, Plant, Signal, Setpoint, Feedforward, Scenario, Require)
     keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
-    assert {key for key in keys if not re.search(rf"`[\[a-z.]*\b{key}\b", PAGE)} == {"source"}
+    assert {key for key in keys if not re.search(rf"`[\[a-z.]*\b{key}\b", PAGE)} == set(Spec.hidden)
 
 
 def test_every_controller_key_is_on_its_page():

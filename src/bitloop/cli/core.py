@@ -18,7 +18,7 @@ def init(
         typer.Option(
             "--type",
             metavar="T",
-            help="pid, transfer_function, deadbeat, type2, type3, lead, resonant or state_feedback.",
+            help="pid, transfer_function, deadbeat, type2, type3, lead, resonant, state_feedback or cascade.",
         ),
     ] = "pid",
     as_json: common.Json = False,

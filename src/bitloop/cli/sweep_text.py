@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from bitloop.cli.common import paragraphs, table, tally
 from bitloop.review.metrics import METRICS, Metric
-from bitloop.review.tolerance.result import Sweep, worst_in_scenario
-from bitloop.spec import Spec
+from bitloop.review.tolerance.result import PlantResult, Sweep, worst_in_scenario
+from bitloop.spec import Loop, Spec
 from bitloop.verdicts.figures import RESPONSE_LABELS, response_figure
 
 _KINDS = {"nominal": "nominal", "single": "one at a time", "corner": "corners", "random": "random"}
@@ -23,6 +24,7 @@ def sweep_text(sweep: Sweep) -> list[str]:
         blocks = [
             [f"{spec.label}: the nominal plant's controller, on the plant with {where}"],
             table(list(_given(sweep))),
+            table(list(_of_loops(sweep))),
             table(list(_in_scenarios(sweep))),
             [f"{result.format}: {failure}" for result in sweep.results for failure in result.failures],
         ]
@@ -31,6 +33,7 @@ def sweep_text(sweep: Sweep) -> list[str]:
             [f"{spec.label}: the nominal plant's controller, held fixed; seed {sweep.seed}"],
             table(list(_shares(formats))),
             table(list(_worst(sweep, formats))),
+            table(list(_of_loops(sweep))),
             table(list(_in_scenarios(sweep))),
             [
                 f"worst case: {worst['format']} with {where}",
@@ -65,7 +68,7 @@ def _worst(sweep: Sweep, formats: Mapping[str, Any]) -> Iterator[list[str]]:
     """The nominal figure and the place are those of the format that does worst."""
     placed = len(sweep.results[0].values) <= _MOST_NAMES
     yield [
-        "worst linear loop" if sweep.scenarios else "worst",
+        "worst outermost loop" if sweep.spec.loops else "worst linear loop" if sweep.scenarios else "worst",
         "required",
         "nominal",
         *formats,
@@ -82,6 +85,28 @@ def _worst(sweep: Sweep, formats: Mapping[str, Any]) -> Iterator[list[str]]:
             *(_figure(cell["value"], cell["stable"]) for cell in cells),
             _place(sweep.spec, worst.values) if placed and moved else "",
         ]
+
+
+def _of_loops(sweep: Sweep) -> Iterator[list[str]]:
+    """The worst margins of each loop of a cascade, and the worst of each figure that the loop limits."""
+    results = [result for result in sweep.results if result.loops]
+    if not results:
+        return
+    formats = list(dict.fromkeys(result.format for result in results))
+    placed = len(results) > len(formats) and len(results[0].values) <= _MOST_NAMES
+    yield ["worst of each loop", "", "required", *formats, "at" * placed]
+    for loop in sweep.spec.loops:
+        name, found = loop.name, [result.loops[loop.name] for result in results]
+        for metric in METRICS:
+            if metric.key in ("phase_margin", "gain_margin_db") or metric.limit(loop.require) is not None:
+                badness = partial(PlantResult.badness, metric=metric)
+                worst = [
+                    max((one for one in found if one.format == format), key=badness) for format in formats
+                ]
+                cells = [_figure(one.metrics[metric.key], one.stable) for one in worst]
+                place = _place(sweep.spec, max(worst, key=badness).values) if placed else ""
+                yield [name, *_heading(metric, loop), *cells, place]
+                name = ""
 
 
 def _in_scenarios(sweep: Sweep) -> Iterator[list[str]]:
@@ -130,7 +155,7 @@ def _given(sweep: Sweep) -> Iterator[list[str]]:
         ]
 
 
-def _heading(metric: Metric, spec: Spec) -> list[str]:
+def _heading(metric: Metric, spec: Spec | Loop) -> list[str]:
     limit = metric.limit(spec.require)
     return [
         f"{metric.label} ({metric.unit})" if metric.unit else metric.label,

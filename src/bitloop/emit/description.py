@@ -24,8 +24,13 @@ def description(realization: Realization) -> Iterator[Paragraph]:
         yield "warning", ["With the plant in the spec, the closed loop is UNSTABLE."]
     for warning in realization.warnings:
         yield "warning", wrapped(f"{warning}.")
-    yield "par Design", _design(design)
-    yield "par Structure", wrapped(*structure(realization), saturation_behaviour(realization), *program.notes)
+    if design.loops:
+        yield "par Cascade", wrapped(*_cascade(design), saturation_behaviour(realization), *program.notes)
+    for loop in realization.loops or [realization]:
+        of_loop = f' of loop "{loop.design.spec.name}"' if design.loops else ""
+        yield f"par Design{of_loop}", _design(loop.design)
+        notes = (note for note in loop.program.notes if not design.loops or note not in program.notes)
+        yield f"par Structure{of_loop}", wrapped(*structure(loop), saturation_behaviour(loop), *notes)
     rounding = (
         f"Each operation rounds to nearest, and none is fused ({realization.arithmetic})."
         if program.interface.output.ctype.is_float
@@ -51,6 +56,14 @@ def description(realization: Realization) -> Iterator[Paragraph]:
 
 def wrapped(*sentences: str) -> list[str]:
     return textwrap.wrap(comment(" ".join(sentences)), 96, break_on_hyphens=False)
+
+
+def _cascade(design: Design) -> Iterator[str]:
+    for loop, inner in zip(design.loops, [*design.loops[1:], None], strict=True):
+        rate = "on every step" if loop.every == 1 else f"once in {loop.every} steps"
+        result = f'the setpoint of loop "{inner.name}"' if inner else "the output"
+        yield f'Loop "{loop.name}" runs {rate}, and gives {result}.'
+    yield "All run on the first step after init or resume, the outermost first."
 
 
 def _design(design: Design) -> list[str]:

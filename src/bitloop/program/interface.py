@@ -215,8 +215,8 @@ class Interface:
 
     @property
     def gains(self) -> tuple[Setting, ...]:
-        """The arguments of `tune`."""
-        return next((setter.arguments for setter in self.setters if setter.name == "tune"), ())
+        """The arguments of `tune`, or in a cascade of each loop's `tune_NAME`."""
+        return tuple(one for s in self.setters if s.name.partition("_")[0] == "tune" for one in s.arguments)
 
 
 def plain_port(name: str, ctype: CType, role: Role) -> Port:

@@ -53,11 +53,11 @@ def assemble(interface: Interface, blocks: Sequence[Block]) -> Program:
 def _function(
     name: str, arguments: Sequence[Field], parts: Iterable[tuple[Block, Callable[[], None]]], then: str = ""
 ) -> ir.Function:
-    body = without_unused([_statement(block, write) for block, write in parts])
+    body = without_unused([block_statement(block, write) for block, write in parts])
     return ir.Function(name, tuple(ir.Var(field.name, field.ctype) for field in arguments), body, then)
 
 
-def _statement(block: Block, write: Callable[[], None]) -> ir.Block:
+def block_statement(block: Block, write: Callable[[], None]) -> ir.Block:
     def prefixed(node: ir.Node) -> ir.Node:
         return (
             replace(node, name=block.code.named(node.name))

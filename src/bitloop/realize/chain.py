@@ -13,6 +13,7 @@ from bitloop.realize.block import Block
 from bitloop.realize.blocks.error import CircleError, CommonScale, Deadband
 from bitloop.realize.blocks.filter import CircleFilter, Filter
 from bitloop.realize.blocks.input_check import FloatInputs, InputCheck, IntegerInputs
+from bitloop.realize.blocks.limit_flag import LimitFlag
 from bitloop.realize.blocks.limits import AdjustableLimits, RateLimit, RateMemory
 from bitloop.realize.blocks.movement import Movement
 from bitloop.realize.blocks.output import Hold, Output
@@ -22,6 +23,7 @@ from bitloop.realize.controller.block import Controller
 from bitloop.realize.controller.saturation import Demand
 from bitloop.realize.controller.structure import Structure
 from bitloop.realize.signals import Feedforward, Inputs, Signal, Term
+from bitloop.spec.loop_spec import action_of
 from bitloop.synthesis import Design
 
 _AnyBlock = TypeVar("_AnyBlock", bound=Block)
@@ -85,6 +87,9 @@ class Chain:
         self._valid = {port: signal.valid for port, signal in signals if signal.valid}
         reasons = ["NaN or infinite"] * arithmetic.is_float + ["not valid"] * bool(self._valid)
         self.hold = Hold(interface.output, ", or ".join(reasons)) if reasons else None
+        self._action = action_of(design.spec)
+        if self._action:
+            self.add(LimitFlag(self.builder()))
 
     def builder(self, prefix: str = "") -> Builder:
         return Builder(self._arithmetic, self._members, prefix)
@@ -128,7 +133,8 @@ class Chain:
         """The setpoint after its rate limit and its filter, which start from the measurement `start`."""
         port, rate = self.interface.setpoint, self.design.spec.setpoint.rate_limit
         if rate:
-            given = self.add(Ramp(self.builder(), given, start, port, self._in_one_step(rate, port))).result
+            step = self._in_one_step(rate, port)
+            given = self.add(Ramp(self.builder(), given, start, port, step, bool(self._action))).result
         return self.filtered("setpoint_", self.design.filters.setpoint, given, start, port)
 
     def feedforward(self, setpoint: Signal | None, start: Signal | None) -> tuple[Feedforward, ...]:
@@ -151,6 +157,7 @@ class Chain:
     def finish(self, controller: Block, demand: Demand, limited: Signal) -> list[Block]:
         """Add the controller, with the limits around it, and give all the blocks."""
         output, rate = self.design.spec.output, None
+        demand.flag_sign = self._action if demand.port.scale > 0 else -self._action
         if output.adjustable:
             self.add(AdjustableLimits(self.builder(), demand, self.hold))
         if output.rate_limit:

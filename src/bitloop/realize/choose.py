@@ -1,6 +1,7 @@
 """The search for the cheapest realization that is proven safe and is faithful."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,12 +12,13 @@ from bitloop.proof.bounds import prove
 from bitloop.proof.linear import linearize
 from bitloop.realize.arithmetic import Arithmetic
 from bitloop.realize.assemble import assemble
+from bitloop.realize.cascade.ports import cascade_interface, loop_ports
+from bitloop.realize.cascade.search import loop_designs, search_cascade
 from bitloop.realize.chain import chain
 from bitloop.realize.controller.structure import Structure, structure_of
 from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
 from bitloop.realize.realization import Realization
-from bitloop.realize.scaling import ports
 from bitloop.realize.state_feedback.chain import state_feedback_chain
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan, state_feedback_plan
 from bitloop.realize.trial import OpenLoopTrial, Trial
@@ -102,9 +104,11 @@ class Realizer:
     def _search(self, format: str) -> Realization:
         if format in self._found:
             return self._found[format]
+        if self.design.loops:
+            return self._found.setdefault(format, self._search_cascade(format))
         spec = self.design.spec
         try:
-            inputs, actuator = ports(spec, format)
+            inputs, actuator = loop_ports(spec, format)
         except DesignError as error:
             raise DesignError(f"{spec.label}: {error}") from None
         kind = Trial if self.design.has_plant else OpenLoopTrial
@@ -146,6 +150,26 @@ class Realizer:
         least = min(candidate.deviation or 0 for candidate in tried)
         enough = max(least, min(1.5 * least, tried[0].tolerance))
         return self._found.setdefault(format, next(c for c in tried if (c.deviation or 0) <= enough))
+
+    @cached_property
+    def _loops(self) -> list["Realizer"]:
+        return list(map(Realizer, loop_designs(self.design)))
+
+    def _search_cascade(self, format: str) -> Realization:
+        loops = [loop._search(format) for loop in self._loops]
+        interface = cascade_interface(self.design.spec.name, [loop.program.interface for loop in loops])
+        trial = Trial(self.design, self.trial_scenarios, interface.inputs, interface.output)
+        return search_cascade(
+            self.design, interface, trial, loops, lambda: list(map(Realizer._most_exact, self._loops, loops))
+        )
+
+    def _most_exact(self, found: Realization) -> Realization:
+        """The same loop in the most exact arithmetic of its format that can hold it."""
+        interface = replace(found.program.interface, state=(), setters=())
+        for arithmetic in reversed(_arithmetics(self.structure, interface.measurements)):
+            with suppress(DesignError):
+                return self._build(interface, arithmetic)
+        return found
 
     def _build(self, interface: Interface, arithmetic: Arithmetic) -> Realization:
         design = self.design

@@ -34,6 +34,8 @@ def difference_equation(design: Design) -> list[str]:
 
 def structure(realization: Realization) -> list[str]:
     """What was chosen, and why."""
+    if realization.loops:
+        return [f'Loop "{loop.design.spec.name}": {" ".join(structure(loop))}' for loop in realization.loops]
     plan, found = realization.structure, []
     if isinstance(plan, StateFeedbackPlan):
         return state_feedback.structure(plan) + _error_feedback(realization)
@@ -71,6 +73,11 @@ def _error_feedback(realization: Realization) -> list[str]:
 
 
 def saturation_behaviour(realization: Realization) -> str:
+    if realization.loops:
+        return (
+            "Saturation passes outward: while a loop is at a limit, the loops outside it do not integrate "
+            "further in that direction."
+        )
     plan = realization.structure
     if isinstance(plan, StateFeedbackPlan):
         return state_feedback.saturation_behaviour(plan)
@@ -96,4 +103,5 @@ def summary(realization: Realization) -> dict[str, Any]:
         "limit_cycle": cycle
         and {"plant_output": cycle.plant_output, "controller_output": cycle.controller_output},
         "refusal": realization.refusal,
+        **({"loops": list(map(summary, realization.loops))} if realization.loops else {}),
     }

@@ -11,6 +11,8 @@ from bitloop.realize.scaling import unresolved_counts
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan
 from bitloop.simulate.fidelity import LimitCycle, tolerance
 from bitloop.synthesis import Design, LoopAnalysis
+from bitloop.synthesis.cascade.analysis import CascadeAnalysis
+from bitloop.synthesis.cascade.closing import open_loops
 from bitloop.synthesis.open_loop import loop_of
 
 
@@ -39,6 +41,8 @@ class Realization:
     """Set if even this, the best one, is not faithful: why, and what would work. Its C is not handed out."""
     other_feedback: tuple[TransferFunction, ...] = ()
     """As `controller`, for each measurement after the first."""
+    loops: tuple["Realization", ...] = ()
+    """Each loop of a cascade alone, the outermost first. `structure` and `controller` are the outermost's."""
 
     @property
     def format(self) -> str:
@@ -54,7 +58,7 @@ class Realization:
     @property
     def bumpless(self) -> bool:
         """Whether `resume` has a state in which to keep the output that it is given."""
-        plan = self.structure
+        plan = (self.loops[-1] if self.loops else self).structure
         return isinstance(plan, StateFeedbackPlan) or bool(plan.integral or plan.observer)
 
     @property
@@ -72,6 +76,9 @@ class Realization:
     @cached_property
     def analysis(self) -> LoopAnalysis:
         """The loop with the rounded coefficients."""
+        if isinstance(designed := self.design.analysis, CascadeAnalysis):
+            paths = [(loop.controller, loop.setpoint_path) for loop in self.loops]
+            return designed.on(open_loops(self.design.spec, {})[1], paths)
         first = loop_of(self.design.spec, self.design.plant, self.controller, self.setpoint_path)
         plants = (plant for plant, _ in self.design.analysis.others)
         others = tuple(zip(plants, self.other_feedback, strict=True))

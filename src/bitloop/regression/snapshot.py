@@ -60,6 +60,10 @@ def _flat(table: Mapping[str, Any], path: str) -> Iterator[tuple[str, str]]:
 
 def coefficients(design: Design) -> dict[str, float]:
     """A PID's gains, and the weight of each term in the difference equation for u[k]. Or K, N and L."""
+    if design.loops:
+        return {
+            f"{loop.name}.{key}": c for loop in design.loops for key, c in coefficients(loop.design).items()
+        }
     law, den = design.law, design.controller.exact_den
     if isinstance(law, StateFeedbackLaw):
         return law.named_gains([signal.name for signal in design.spec.measurements])

@@ -21,7 +21,7 @@ from bitloop.simulate.stress import stress
 from bitloop.spec import FORMATS, Scenario, Spec
 from bitloop.verdicts.format_verifier import FormatVerifier
 from bitloop.verdicts.results import Result, Verification
-from bitloop.verdicts.trace import Trace, trace_path
+from bitloop.verdicts.trace import Trace, plant_outputs, trace_path
 from bitloop.verdicts.verify import Progress, notes_on
 
 TARGET = "device"
@@ -108,8 +108,10 @@ def _tracing(
         trace = Trace(stream, realization)
 
         def observer(chunk: Chunk, records: bytes) -> None:
-            actual, wanted = plant.advance(chunk, records).plant_output, ideal.advance(chunk).plant_output
-            trace.add(records, {"plant_output": actual, "ideal_plant_output": wanted})
+            actual, wanted = plant.advance(chunk, records), ideal.advance(chunk)
+            trace.add(
+                records, plant_outputs("plant_output", actual) | plant_outputs("ideal_plant_output", wanted)
+            )
 
         device.observer = observer
         try:

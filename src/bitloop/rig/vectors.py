@@ -17,7 +17,7 @@ from bitloop.simulate.reference import Reference
 from bitloop.simulate.stimulus import Floats, Stimulus
 from bitloop.simulate.stress import stress
 from bitloop.spec import Scenario
-from bitloop.verdicts.trace import Trace, trace_path
+from bitloop.verdicts.trace import Trace, plant_outputs, trace_path
 
 _VERSION_1_ROLES = [Role.SETPOINT, Role.MEASUREMENT, Role.OUTPUT]
 _VERSION_1_PROCEDURES = {"init", "resume", "tune"}
@@ -74,10 +74,11 @@ def _scenario_run(realization: Realization, index: int, scenario: Scenario, samp
     stimulus = replace(stimulus, length=min(stimulus.length, samples or stimulus.length))
     loop = Loop(Reference(program).stepper(), stimulus.plant, interface, stimulus.plant_state)
     parts = [(chunk, loop.advance(chunk)) for chunk in stimulus.chunks(interface)]
-    columns = np.hstack(
-        [(found.plant_output, chunk.disturbances[0], chunk.noise[0]) for chunk, found in parts]
-    )
-    signals = dict(zip(("plant_output", "disturbance", "noise"), columns, strict=True))
+    loads = [f"disturbance.{loop.name}" for loop in design.spec.loops[::-1]] or ["disturbance"]
+    noises = ["noise", *(f"noise.{port.name}" for port in interface.measurements[1:])]
+    names = [*plant_outputs("plant_output", parts[0][1]), *loads, *noises]
+    columns = np.hstack([(*found.plant_outputs, *chunk.disturbances, *chunk.noise) for chunk, found in parts])
+    signals = dict(zip(names, columns, strict=True))
     calls = tuple(_timed(interface, chunk.start, call) for chunk, _ in parts for call in chunk.calls)
     file = trace_path(Path(), f"{interface.prefix}_vectors", index, scenario.name).name
     records = b"".join(found.records for _, found in parts)

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bitloop.program.interface import CType, Field, Interface, layout
+from bitloop.program.interface import CType, Field, Interface, Port, layout
 from bitloop.simulate.cascade_gains import actuator_gain, inner_uncertainty
 from bitloop.simulate.gains import other_counts
 from bitloop.simulate.ideal import ideal_stepper
-from bitloop.simulate.loop import Loop, Samples, uncoded
+from bitloop.simulate.loop import Loop, Samples, physical, uncoded
 from bitloop.simulate.stimulus import Chunk, Floats, Stimulus
+from bitloop.spec.naming import setpoint_name
 from bitloop.synthesis import Design, PlantState
 
 SHARE_OF_MOVE = 0.02
@@ -131,6 +132,11 @@ class IdealComparison:
 def unpack(fields: tuple[Field, ...], records: bytes) -> NDArray[np.void]:
     """Packed records as an array with a column for each field."""
     return np.frombuffer(records, np.dtype([(field.name, "<" + field.ctype.code) for field in fields]))
+
+
+def inner_setpoint(interface: Interface, sensor: Port, records: bytes) -> Floats:
+    """In a cascade's records, the setpoint of the inner loop that has this sensor, in physical units."""
+    return physical(sensor, unpack(interface.record, records)[setpoint_name(sensor.name)])
 
 
 def limit_cycle(outputs: Floats, efforts: Floats) -> LimitCycle | None:

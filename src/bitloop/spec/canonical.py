@@ -40,8 +40,6 @@ def whole(spec: "Spec") -> dict[str, Any]:
 def digest(spec: "Spec") -> str:
     """The hash of what bears on the generated C."""
     data = _loop(spec) | _keys(spec.require, only=("fidelity",))
-    for keys, loop in zip(data.get("loop", ()), spec.loops, strict=True):
-        keys |= _keys(loop.require, only=("fidelity",))
     return hashlib.sha256(json.dumps(data, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 

@@ -62,6 +62,8 @@ def _completed(loop: Loop, spec: "Spec") -> Loop:
         controller.check_tunable()
     if loop.measurement.name:
         raise Problem("is the loop's own name. Remove it.", "measurement", "name")
+    for key in loop.require.model_fields_set & {"fidelity", "step_cost"}:
+        raise Problem("is for the whole cascade. Move it to the table [require].", "require", key)
     check_step(controller, (loop.measurement,), loop.output)
     with under("plant"):
         if loop.plant and loop.plant.outputs > 1:

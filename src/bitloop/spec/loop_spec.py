@@ -17,8 +17,9 @@ class LoopSpec(Spec):
     """The label of the cascade's spec."""
     drives: Signal | None = None
     """The measurement of the next loop, whose setpoint this loop's output is. None for the innermost."""
-    reports_saturation: bool = False
-    """Whether a loop outside it needs to know when it is at a limit."""
+    action: int = 0
+    """+1 if a higher setpoint drives its output up, and -1 if down. 0 if no loop outside it needs to know
+    when it is at a limit."""
 
     if TYPE_CHECKING:
 
@@ -57,3 +58,8 @@ def loop_spec(spec: Spec, index: int, plant: TransferFunction, values: Mapping[s
         feedforward=loop.feedforward,
         require=loop.require,
     )
+
+
+def action_of(spec: Spec) -> int:
+    """`LoopSpec.action`. It is 0 for a loop that is no part of a cascade."""
+    return spec.action if isinstance(spec, LoopSpec) else 0

@@ -28,7 +28,7 @@ from bitloop.verdicts.regulation import Judge, Regulation
 from bitloop.verdicts.requirements import unmet
 from bitloop.verdicts.results import Mismatch, Result, Run, ScenarioResponse
 from bitloop.verdicts.step_cost import too_costly
-from bitloop.verdicts.trace import Trace, trace_path
+from bitloop.verdicts.trace import Trace, plant_outputs, trace_path
 
 
 @runtime_checkable
@@ -243,7 +243,9 @@ class FormatVerifier:
                 if not self.subnormal and (found := first_subnormal(interface.record, samples.records)):
                     self.subnormal = f"{found[1]} is subnormal at sample {chunk.start + found[0]} of {where}"
                 if trace:
-                    signals = {"plant_output": samples.plant_output, "ideal_plant_output": ideal.plant_output}
+                    signals = plant_outputs("plant_output", samples) | plant_outputs(
+                        "ideal_plant_output", ideal
+                    )
                     trace.add(samples.records, signals)
                 advance(len(chunk))
         return comparison, judge.verdict()

@@ -3,13 +3,11 @@
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-import numpy as np
-
 from bitloop.program.interface import Interface, layout
-from bitloop.simulate.fidelity import unpack
+from bitloop.simulate.fidelity import inner_setpoint
 from bitloop.simulate.loop import Samples
 from bitloop.simulate.stimulus import Chunk, Stimulus
-from bitloop.spec.naming import setpoint_name, setter_name
+from bitloop.spec.naming import setter_name
 from bitloop.verdicts.figures import with_unit
 from bitloop.verdicts.steps import END
 
@@ -37,8 +35,7 @@ class InnerLimits:
         for port, measured in zip(interface.measurements[1:], samples.plant_outputs[1:], strict=True):
             # Where the state is not known, the measurement that follows the setpoint stands for it.
             if recorded:
-                held = unpack(interface.record, samples.records)[setpoint_name(port.name)]
-                measured = port.offset + port.scale * held.astype(np.float64)
+                measured = inner_setpoint(interface, port, samples.records)
             self.sums[port.name] = self.sums.get(port.name, 0.0) + float(measured[first:].sum())
 
     def reached(self) -> str | None:

@@ -9,9 +9,10 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
+from bitloop.program.interface import Role
 from bitloop.realize.realization import Realization
-from bitloop.simulate.fidelity import unpack
-from bitloop.simulate.loop import physical
+from bitloop.simulate.fidelity import inner_setpoint, unpack
+from bitloop.simulate.loop import Samples, physical
 from bitloop.simulate.stimulus import Floats
 
 
@@ -43,6 +44,8 @@ class Trace:
         columns |= {
             _heading(port.name, port.unit): physical(port, raw[port.name]) for port in interface.ports
         }
+        for port in interface.measurements[1:] if spec.loops else ():
+            columns[_heading(f"setpoint.{port.name}", port.unit)] = inner_setpoint(interface, port, records)
         if spec.plant:
             columns |= {_heading(name, self._unit(name)): values for name, values in signals.items()}
         columns |= {f"{port.name}_raw": raw[port.name] for port in interface.ports}
@@ -58,6 +61,12 @@ class Trace:
             plant = self._spec.plant
             return "" if which or not plant or plant.has_disturbance_path else interface.output.unit
         return next((port for port in interface.ports if port.name == which), interface.setpoint).unit
+
+
+def plant_outputs(heading: str, samples: Samples) -> dict[str, Floats]:
+    """The plant's own outputs as `signals` of a trace."""
+    others = [port.name for port in samples.ports if port.role is Role.MEASUREMENT][1:]
+    return dict(zip([heading, *(f"{heading}.{name}" for name in others)], samples.plant_outputs, strict=True))
 
 
 def _heading(name: str, unit: str) -> str:

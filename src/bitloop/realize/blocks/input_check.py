@@ -115,13 +115,24 @@ class FloatInputs(InputCheck):
         sources = () if valid else (argument(port),)
         return self._checked(f"{port.name}_value", port, argument(port), sources)
 
+    def check_for_loops(self, port: Port) -> Signal:
+        """An argument of a cascade, bounded so that its loops need no test, even of a difference."""
+        return self._checked(f"{port.name}_input", port, argument(port), (argument(port),), Fraction(1, 4))
+
     def check_difference(self, name: str, setpoint: Port, measurement: Port) -> Signal:
         """Their difference, bounded. It costs one test in place of two."""
         sources = argument(setpoint), argument(measurement)
         return self._checked(name, measurement, ir.Op("-", *sources), sources)
 
-    def _checked(self, name: str, port: Port, value: ir.Expr, sources: tuple[ir.Var, ...]) -> Signal:
-        signal = Signal(self.code.local(name, port.ctype), _reach(port))
+    def _checked(
+        self,
+        name: str,
+        port: Port,
+        value: ir.Expr,
+        sources: tuple[ir.Var, ...],
+        share: Fraction = Fraction(1),
+    ) -> Signal:
+        signal = Signal(self.code.local(name, port.ctype), share * _reach(port))
         self._checks.append((signal, value, sources))
         self.outputs += (signal,)
         return signal

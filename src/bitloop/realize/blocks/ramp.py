@@ -5,6 +5,7 @@ from fractions import Fraction
 from bitloop.program import ir
 from bitloop.program.interface import Port
 from bitloop.realize.blocks.follower import Follower
+from bitloop.realize.blocks.limit_flag import flagging
 from bitloop.realize.blocks.slope import Slope
 from bitloop.realize.builder import Builder
 from bitloop.realize.signals import MARGIN, Signal
@@ -13,8 +14,11 @@ from bitloop.realize.signals import MARGIN, Signal
 class Ramp(Follower):
     title = "ramp"
 
-    def __init__(self, code: Builder, target: Signal, start: Signal, port: Port, step: Fraction) -> None:
-        """`step` is the largest change in one sample, as a value of the port."""
+    def __init__(
+        self, code: Builder, target: Signal, start: Signal, port: Port, step: Fraction, flagged: bool
+    ) -> None:
+        """`step` is the largest change in a sample, as a value of the port. `flagged`: see `LimitFlag`."""
+        self._flag_sign = flagged * (1 if port.scale > 0 else -1)
         super().__init__(code, target, start, "ramp_started")
         arithmetic, self._period, half_turn = code.arithmetic, port.period, (port.period or Fraction(0)) / 2
         size = f"{float(step) * abs(port.scale):.7g} {port.unit}".rstrip()
@@ -57,8 +61,9 @@ class Ramp(Follower):
         target = code.let("target", self._scaled(self.source))
         distance = code.let("distance", self._on_circle(ir.Op("-", target, value)))
         up, down = (ir.Assign(value, self._on_circle(ir.Op("+", value, change))) for change in (step, back))
-        below = ir.If(ir.Compare("<", distance, back), (down,), (ir.Assign(value, target),))
-        code.add(ir.If(ir.Compare(">", distance, step), (up,), (below,)))
+        rising, falling = (flagging(self._flag_sign, upper) for upper in (True, False))
+        below = ir.If(ir.Compare("<", distance, back), (down, *falling), (ir.Assign(value, target),))
+        code.add(ir.If(ir.Compare(">", distance, step), (up, *rising), (below,)))
         whole = Signal(value, self.result.peak, self._bits)
         code.assign(
             self.result.var, arithmetic.rescale(whole, self.result.fraction_bits, arithmetic.operand_type)

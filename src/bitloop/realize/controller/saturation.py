@@ -7,6 +7,7 @@ from fractions import Fraction
 from bitloop.program import ir
 from bitloop.program.interface import Port
 from bitloop.realize.arithmetic import cast
+from bitloop.realize.blocks.limit_flag import flagging
 from bitloop.realize.builder import Builder, ends
 from bitloop.realize.signals import MARGIN, Signal, Term, peak_of
 
@@ -29,6 +30,8 @@ class Demand:
         """The members that hold limits which move at run time. Their block sets this."""
         self.window: tuple[ir.Var, ir.Var] | None = None
         """The locals of `step` that hold the limits after the rate limit. Their block sets this."""
+        self.flag_sign = 0
+        """The `sign` for `flagging`, in a cascade."""
 
     @property
     def nearest_to_zero(self) -> Fraction:
@@ -109,6 +112,7 @@ class Demand:
                 if anti_windup:
                     anti_windup(limit, limit is high)
                 code.assign(demand, limit)
+            body += flagging(self.flag_sign * in_step, limit is high)
             bodies.append((*body, *(() if guard else afterwards)))
         exact = guard is not None and [guard.low.value, guard.high.value] == [e.value for e in self.limits]
         below = bodies[1] if exact else (ir.If(ir.Compare("<", demand, low), bodies[1]),)

@@ -78,9 +78,12 @@ class Ticks(Formatter):
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    """Our style, whatever the user's matplotlibrc says. The browser draws the text, with its own fonts."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+def styled(part: str = "") -> Iterator[None]:
+    """Our style, whatever the user's matplotlibrc says. The browser draws the text, with its own fonts.
+
+    `part` keeps the ids of these plots apart from those of others with the same titles.
+    """
+    with matplotlib.style.context(["default", _STYLE | {"svg.hashsalt": part}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
@@ -108,7 +111,7 @@ def finished(figure: Figure, title: str, keys: Sequence[Key], caption: str) -> P
     """The title seeds the SVG's ids, so they differ from plot to plot and repeat from run to run."""
     figure.align_ylabels()
     stream = io.StringIO()
-    with matplotlib.rc_context({"svg.hashsalt": title}):
+    with matplotlib.rc_context({"svg.hashsalt": (matplotlib.rcParams["svg.hashsalt"] or "") + title}):
         figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     text = stream.getvalue()
     size = " ".join(f"{72 * inches:g}" for inches in figure.get_size_inches())

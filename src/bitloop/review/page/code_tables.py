@@ -9,7 +9,6 @@ from typing import Any
 from bitloop.program import ir
 from bitloop.program.interface import Port, layout
 from bitloop.program.program import Member, Program
-from bitloop.realize.describe import structure
 from bitloop.realize.realization import Realization
 from bitloop.review.page.wording import bounds, number, signs
 
@@ -25,7 +24,6 @@ def format_tables(realization: Realization) -> dict[str, Any]:
     return {
         "format": realization.format,
         "arithmetic": realization.arithmetic,
-        "structure": " ".join(structure(realization)),
         "response_error": realization.response_error,
         "limit_cycle": realization.limit_cycle,
         "ports": [_port(port) for port in interface.ports],
@@ -73,7 +71,8 @@ def _on_linear_path(program: Program, name: str) -> Iterator[ir.Node]:
         for statement in body:
             if isinstance(statement, ir.If):
                 yield from ir.walk(statement.condition)
-                yield from within(statement.otherwise)
+                due = any(isinstance(inner, ir.Block) for inner in statement.then)  # a cascade's outer loop
+                yield from within(statement.then if due else statement.otherwise)
             else:
                 yield from ir.walk(statement)
 

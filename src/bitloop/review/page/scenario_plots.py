@@ -29,7 +29,8 @@ def _plot(evidence: Evidence, scenario: Scenario, worst: Result) -> Plot:
     runs = {one.format: scenario_curves(one, scenario) for one in evidence.build.realizations}
     scale, unit = time_unit(worst.samples * spec.sample_time / 2)
     tick = spec.sample_time / scale
-    figure, (upper, middle, lower) = panels(4.7, 3, 2, 2)
+    others = spec.measurements[1:]
+    figure, (upper, *further, middle, lower) = panels(4.7 + 1.2 * len(others), 3, *[2] * len(others), 2, 2)
 
     def draw(
         axes: Axes, curve: Curve, colour: str, width: float, style: str = "-", held: bool = False
@@ -45,13 +46,20 @@ def _plot(evidence: Evidence, scenario: Scenario, worst: Result) -> Plot:
     for name, line, style in (("low", ALARM, "--"), ("high", ALARM, "--"), ("feedforward", GREY, "-")):
         if name in curves:
             draw(middle, curves[name], line, 0.8, style, held=True)
+    for axes, signal, outer in zip(further, others, spec.loops or [None] * len(others), strict=False):
+        if outer:
+            draw(axes, curves[f"{signal.name}.setpoint"], GREY, 1, "--", held=True)
+        draw(axes, curves[f"{signal.name}.output"], colour + "80", 3.5)
+        draw(axes, curves[f"{signal.name}.ideal"], INK, 0.8)
+        axes.set_ylabel(label(signal.name, signal.unit))
+        _limits(axes, *(outer.output.range if outer else ()))
     for format in sorted(runs, key=lambda format: format == worst.format):
         draw(lower, runs[format]["deviation"], FORMAT_COLOURS[format], 0.9)
     low, high = spec.measurement.range
     if np.abs(curves["output"].y - (low + high) / 2).max(initial=0) > 3 * (high - low):
         upper.set_ylim(2 * low - high, 2 * high - low)
     limited = [_limits(middle, *spec.output.range), _limits(lower, -worst.tolerance, worst.tolerance)]
-    upper.set_ylabel(label("Plant output", spec.measurement.unit))
+    upper.set_ylabel(label(spec.measurement.name or "Plant output", spec.measurement.unit))
     middle.set_ylabel(label("Controller output", spec.output.unit))
     lower.set(xlabel=label("Time", unit), ylabel=label("Deviation", spec.measurement.unit))
     lower.set_xlim(-0.02 * worst.samples * tick, worst.samples * tick)

@@ -12,7 +12,8 @@ from bitloop.review.metrics import METRICS, Metric
 from bitloop.review.page.evidence import NOWHERE, Evidence
 from bitloop.review.page.wording import number, quantity, root
 from bitloop.spec import Require
-from bitloop.verdicts.figures import followed_sines
+from bitloop.synthesis.cascade.analysis import CascadeAnalysis
+from bitloop.verdicts.figures import followed_sines, limits
 from bitloop.verdicts.requirements import unmet
 from bitloop.verdicts.results import Result
 
@@ -70,20 +71,33 @@ def figure_rows(build: Build) -> Iterator[tuple[str, str, list[Cell]]]:
         "stable",
         [Cell("stable" if loop.stable else "unstable", loop.stable) for loop in loops],
     )
-    sines = followed_sines(build.design)
+    yield from _figure_rows("", loops, build.spec.require, followed_sines(build.design))
+    for index, keys in enumerate(build.spec.loops):
+        if index or limits(keys.require):  # the rows above are the outermost loop's
+            parts = [loop.loops[index] for loop in loops if isinstance(loop, CascadeAnalysis)]
+            yield from _figure_rows(
+                f"{keys.name} loop: ", [part.analysis for part in parts], keys.require, parts[0].sines
+            )
+
+
+def _figure_rows(
+    prefix: str, loops: Sequence[LoopAnalysis], require: Require, sines: tuple[float, ...]
+) -> Iterator[tuple[str, str, list[Cell]]]:
     for metric in METRICS:
-        limit = metric.limit(build.spec.require)
+        limit = metric.limit(require)
         required = (
             ""
             if limit is None
             else f"{'≥' if metric.is_margin else '≤'}\xa0{quantity(limit, metric.unit, 6)}"
         )
-        yield metric.label, required, [_cell(metric, limit, loop, sines) for loop in loops]
-    yield "bandwidth", "", [Cell(quantity(loop.bandwidth, "rad/s") if loop.stable else "–") for loop in loops]
+        yield prefix + metric.label, required, [_cell(metric, limit, loop, sines) for loop in loops]
+    bandwidths = [Cell(quantity(loop.bandwidth, "rad/s") if loop.stable else "–") for loop in loops]
+    yield f"{prefix}bandwidth", "", bandwidths
 
 
 def _cell(metric: Metric, limit: float | None, loop: LoopAnalysis, sines: tuple[float, ...]) -> Cell:
-    met = None if limit is None else not unmet(Require(**{metric.key: limit}), loop, sines)
+    alone = loop.loops[0].analysis if isinstance(loop, CascadeAnalysis) else loop
+    met = None if limit is None else not unmet(Require(**{metric.key: limit}), alone, sines)
     return Cell(quantity(metric.read(loop, sines), metric.unit) if loop.stable else "–", met)
 
 

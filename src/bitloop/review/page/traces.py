@@ -8,7 +8,7 @@ import numpy as np
 
 from bitloop.program.interface import Interface, Role
 from bitloop.realize.realization import Realization
-from bitloop.simulate.fidelity import IdealComparison, ideal_loop
+from bitloop.simulate.fidelity import IdealComparison, ideal_loop, inner_setpoint
 from bitloop.simulate.loop import Loop
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.scenarios import ideal_interface
@@ -167,6 +167,12 @@ def scenario_curves(realization: Realization, scenario: Scenario) -> dict[str, C
             columns |= {
                 side: np.full(len(chunk), end) for side, end in zip(("low", "high"), limits, strict=True)
             }
+        for port, real, wanted in zip(
+            interface.measurements[1:], actual.plant_outputs[1:], ideal.plant_outputs[1:], strict=True
+        ):
+            columns |= {f"{port.name}.output": real, f"{port.name}.ideal": wanted}
+            if design.loops:
+                columns[f"{port.name}.setpoint"] = inner_setpoint(interface, port, actual.records)
         samples = np.arange(chunk.start, chunk.start + len(chunk), dtype=np.float64)
         for name, values in columns.items():
             curves[name].add(samples, values)

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
+from bitloop.build import Build
 from bitloop.files import write_generated
-from bitloop.realize.describe import saturation_behaviour
+from bitloop.realize.describe import saturation_behaviour, structure
 from bitloop.review.page import canvas, plane_plots, tables, wording
 from bitloop.review.page.code_tables import format_tables
 from bitloop.review.page.evidence import Evidence, gather
@@ -43,29 +45,54 @@ def write_report(
     return report
 
 
-def _plots(evidence: Evidence, progress: Progress | None) -> dict[str, list[canvas.Plot]]:
-    build, design, loop = evidence.build, evidence.build.design, evidence.build.design.analysis
-    if not design.has_plant:
-        return {}
+_Plots = dict[str, list[canvas.Plot]]
+
+
+def _plots(evidence: Evidence, progress: Progress | None) -> list[_Plots]:
+    """The linear plots of each loop. The first loop has those of the scenarios too."""
+    builds = evidence.build.loops or [evidence.build]
+    if not evidence.build.design.has_plant:
+        return [{}]
+    sections = [_linear_plots(build) for build in builds]
+    sections[0]["scenarios"] = scenario_plots(evidence)
+    plots: list[_Plots] = []
+    done, total = 0, sum(map(len, sections))
+    for build, of_loop in zip(builds, sections, strict=True):
+        plots.append({})
+        with canvas.styled(build.spec.name if len(builds) > 1 else ""):
+            for name, section in of_loop.items():
+                plots[-1][name], done = list(section), done + 1
+                if progress:
+                    progress(total + done, 2 * total)
+    return plots
+
+
+def _linear_plots(build: Build) -> dict[str, Iterable[canvas.Plot]]:
+    design, loop = build.design, build.design.analysis
     response, windows = LoopResponse.of(loop), plane_plots.windows(loop)
     frequency_plots = (bode_plot, sensitivity_plot) if loop.stable else (bode_plot,)
-    sections: dict[str, Iterable[canvas.Plot]] = {
+    return {
         "responses": (draw(design) for draw in (setpoint_plot, disturbance_plot)),
         "frequency": (draw(loop, response) for draw in frequency_plots),
         "poles": (plane_plots.pole_plot(build, window) for window in windows),
         "locus": (plane_plots.locus_plot(loop, window) for window in windows),
-        "scenarios": scenario_plots(evidence),
     }
-    plots = {}
-    with canvas.styled():
-        for done, (name, section) in enumerate(sections.items(), 1):
-            plots[name] = list(section)
-            if progress:
-                progress(len(sections) + done, 2 * len(sections))
-    return plots
 
 
-def _page(evidence: Evidence, report: Report, plots: dict[str, list[canvas.Plot]]) -> str:
+def _part(build: Build, plots: _Plots) -> dict[str, Any]:
+    """What the page shows for each loop of a cascade, or for the only loop."""
+    return {
+        "spec": build.spec,
+        "design": build.design,
+        "loop": loop_summary(build.design),
+        "roots": list(tables.root_rows(build)),
+        "structures": [(one.format, " ".join(structure(one))) for one in build.realizations],
+        "saturation_behaviour": [saturation_behaviour(one) for one in build.realizations[:1]],
+        "plots": plots,
+    }
+
+
+def _page(evidence: Evidence, report: Report, plots: list[_Plots]) -> str:
     build, spec = evidence.build, evidence.build.spec
 
     def local(sentences: Sequence[str]) -> list[str]:
@@ -77,7 +104,7 @@ def _page(evidence: Evidence, report: Report, plots: dict[str, list[canvas.Plot]
         "spec": spec,
         "file": spec.source and spec.source.name.encode(errors="replace").decode(),
         "design": build.design,
-        "loop": loop_summary(build.design),
+        "loops": list(map(_part, build.loops or [build], plots)),
         "failures": local(report.failures),
         "not_run": report.not_run,
         "warnings": local(report.warnings),
@@ -88,13 +115,11 @@ def _page(evidence: Evidence, report: Report, plots: dict[str, list[canvas.Plot]
         "measured": measured,
         "worst_measured": worst_rows(measured),
         "response_labels": RESPONSE_LABELS,
-        "roots": list(tables.root_rows(build)),
         "formats": [format_tables(realization) for realization in build.realizations],
-        "saturation_behaviour": [saturation_behaviour(realization) for realization in build.realizations[:1]],
         "scenarios": len(build.scenarios),
         "runs": evidence.verification.runs,
         "targets": list(TARGETS),
-        "plots": plots,
+        "plots": plots[0],
         "colours": canvas.FORMAT_COLOURS,
         "wording": wording,
     }

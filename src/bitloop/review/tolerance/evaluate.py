@@ -24,7 +24,7 @@ Controller = tuple[TransferFunction, ...]
 Case = tuple[Variant, str]
 """A plant and a format."""
 
-_ALWAYS_EXACT = ("nominal", "given")
+ALWAYS_EXACT = ("nominal", "given")
 _CLOSE_CALL = 1e-4
 """An estimate this near to its limit, relative to 1 + the limit, leaves the verdict to the exact analysis."""
 
@@ -63,15 +63,12 @@ class Evaluator:
         """For each plant and then each format, the result in floating point. None if it needs `exact`."""
         spec, models = self.spec, {}
         for index, variant in enumerate(variants):
-            if self.screens and variant.kind not in _ALWAYS_EXACT:
+            if self.screens and variant.kind not in ALWAYS_EXACT:
                 with suppress(SpecError):  # the exact analysis names the cause
                     models[index] = as_transfer_function(spec.plant_model(variant.values))
         found = estimates(self.screens, models, spec.period, exact(spec.compute_delay, "compute_delay"))
-        required = limits(spec.require)
         return [
-            self._result(variant, format, estimate.unstable_pole, estimate.figures, is_exact=False)
-            if (estimate := found.get((index, format))) and not _is_close_call(estimate, required)
-            else None
+            self.estimated(variant, format, found.get((index, format)))
             for index, variant in enumerate(variants)
             for format in self.controllers
         ]
@@ -82,14 +79,23 @@ class Evaluator:
     def exact(self, cases: Sequence[Case]) -> list[PlantResult]:
         return [self._exact(variant, format) for variant, format in cases]
 
+    def estimated(self, variant: Variant, format: str, estimate: Estimate | None) -> PlantResult | None:
+        """None if the estimate cannot decide."""
+        if estimate is None or _is_close_call(estimate, limits(self.spec.require)):
+            return None
+        return self._result(variant, format, estimate.unstable_pole, estimate.figures, is_exact=False)
+
+    def judged(self, variant: Variant, format: str, loop: LoopAnalysis) -> PlantResult:
+        if not loop.stable:
+            return self._result(variant, format, abs(loop.poles[0]), {}, is_exact=True)
+        delay = math.inf if loop.margins.delay is None else loop.margins.delay
+        return self._result(
+            variant, format, None, computed(loop, self.sines) | {"delay_margin": delay}, is_exact=True
+        )
+
     def _exact(self, variant: Variant, format: str) -> PlantResult:
         try:
-            loop = self.loop(variant.values, format)
-            if not loop.stable:
-                return self._result(variant, format, abs(loop.poles[0]), {}, is_exact=True)
-            delay = math.inf if loop.margins.delay is None else loop.margins.delay
-            figures = computed(loop, self.sines) | {"delay_margin": delay}
-            return self._result(variant, format, None, figures, is_exact=True)
+            return self.judged(variant, format, self.loop(variant.values, format))
         except (SpecError, DesignError) as error:
             reason = f"the loop cannot be analysed: {str(error).removeprefix(f'{self.spec.label}: ')}"
             nothing = dict.fromkeys(metric.key for metric in METRICS)

@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 from bitloop.review.metrics import METRICS, Metric
@@ -35,6 +36,8 @@ class PlantResult:
     """False if `metrics` come from floating point. They are then good to about six digits."""
     regulations: Mapping[str, Regulation] = field(default_factory=dict)
     """The fourth verdict, by the name of the scenario. Empty if the scenarios were not run."""
+    loops: Mapping[str, "PlantResult"] = field(default_factory=dict)
+    """In a cascade, the linear result of each loop by its name. `metrics` are then the outermost loop's."""
 
     @property
     def passed(self) -> bool:
@@ -70,8 +73,8 @@ class PlantResult:
     def severity(self, required: Mapping[str, float], scenarios: Sequence[Scenario]) -> tuple[float, ...]:
         """Orders results as a whole: by instability, then by how far past a limit or how near to one."""
         excesses = [-1.0]
-        for metric in METRICS:
-            value, limit = self.metrics[metric.key], required.get(metric.key)
+        for (prefix, loop), metric in product({"": self, **self.loops}.items(), METRICS):
+            value, limit = loop.metrics[metric.key], required.get(f"{prefix}.{metric.key}")
             excesses.append(_excess(limit, value) if metric.is_margin else _excess(value, limit))
         for scenario in scenarios:
             response = self.regulations[scenario.name].response
@@ -81,6 +84,12 @@ class PlantResult:
         runs_away = any(one.runs_away for one in self.regulations.values())
         faults = self.unstable_pole or 0, self.stable is None, runs_away, not self.passed
         return *faults, max(excesses), self.metrics["peak_sensitivity"] or 0
+
+
+def all_limits(spec: Spec) -> dict[str, float]:
+    """Each limit on the linear loop as ".KEY", and each of a cascade's loop as "LOOP.KEY"."""
+    tables = {"": spec.require} | {loop.name: loop.require for loop in spec.loops}
+    return {f"{name}.{key}": limit for name, table in tables.items() for key, limit in limits(table).items()}
 
 
 def _excess(value: float | None, most: float | None) -> float:
@@ -113,7 +122,7 @@ class Sweep:
     @cached_property
     def worst_case(self) -> PlantResult:
         """The most unstable loop, or else the one furthest past a limit or nearest to one."""
-        required = limits(self.spec.require)
+        required = all_limits(self.spec)
         return max(self.results, key=lambda result: result.severity(required, self.scenarios))
 
     def to_dict(self) -> dict[str, Any]:
@@ -193,4 +202,7 @@ def _entry(result: PlantResult) -> dict[str, Any]:
         "regulates": result.regulates,
         "responses": {name: asdict(response) for name, response in result.responses.items()},
         "failures": result.failures,
+        **(
+            {"loops": {name: dict(one.metrics) for name, one in result.loops.items()}} if result.loops else {}
+        ),
     }

@@ -13,14 +13,14 @@ from bitloop.build import Build
 from bitloop.errors import SpecError, ToolError
 from bitloop.lti.values import count
 from bitloop.review.metrics import METRICS
+from bitloop.review.tolerance.cascade import CascadeEvaluator
 from bitloop.review.tolerance.evaluate import Case, Evaluator
 from bitloop.review.tolerance.plants import CHOSEN_CORNERS, MOST_CORNERS, Box, Signs, Variant, given
-from bitloop.review.tolerance.result import PlantResult, Sweep
+from bitloop.review.tolerance.result import PlantResult, Sweep, all_limits
 from bitloop.review.tolerance.scenarios import ScenarioRunner
 from bitloop.review.tolerance.workers import Pool, pool
 from bitloop.run.compiler import Compiler
 from bitloop.spec import Parameter, Scenario, Spec
-from bitloop.verdicts.figures import limits
 from bitloop.version import __version__
 
 MOST_PLANTS = 100_000
@@ -56,7 +56,7 @@ def run_sweep(spec: Spec, options: SweepOptions, progress: Callable[[int, int], 
     with pool(options.jobs, options.scheduler) as workers:
         build = Build.of(spec, options.formats)
         warnings = [*build.warnings, *(r.refusal for r in build.realizations if r.refusal)]
-        if not options.scenarios and not limits(spec.require):
+        if not options.scenarios and not all_limits(spec):
             warnings.append("[require] limits no margin and no step figure, so any stable loop passes.")
         run = _Run(build, workers, progress)
         if only:
@@ -84,7 +84,7 @@ class _Run:
     """Gathers the results: in floating point where that decides them, and otherwise exactly."""
 
     def __init__(self, build: Build, workers: Pool, progress: Callable[[int, int], None] | None) -> None:
-        self._evaluator = Evaluator.of(build)
+        self._evaluator = CascadeEvaluator.of(build) if build.spec.loops else Evaluator.of(build)
         self._build, self._workers, self._progress = build, workers, progress
         # The screen's time for a plant grows with the number of poles, which dead time adds to.
         self._batch_size = max(_SCREENED_POLES // (15 + len(build.design.plant.exact_den)), 1)
@@ -112,7 +112,7 @@ class _Run:
         An exact figure can turn out a little better than its estimate, and another plant is then the worst.
         Each round takes twice as many, so that many ties need few rounds.
         """
-        results, required = self.results, limits(self._evaluator.spec.require)
+        results, required = self.results, all_limits(self._evaluator.spec)
         rankings: list[tuple[Sequence[int], Callable[[int], tuple[float, ...]]]]
         rankings = [(range(len(results)), lambda i: results[i].severity(required, self.scenarios))]
         formats = len(self._evaluator.controllers)

@@ -7,6 +7,7 @@ reference and the C would share. Like the realization it is an ordered list of b
 from collections.abc import Sequence
 
 from bitloop.program.interface import Port, Role
+from bitloop.simulate.ideal.cascade import cascade
 from bitloop.simulate.ideal.equations import Equations
 from bitloop.simulate.ideal.inputs import error, filtered, setpoint_and_feedforward
 from bitloop.simulate.ideal.limits import after_controller, before_controller
@@ -21,6 +22,8 @@ from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 
 def ideal_stepper(design: Design, inputs: Sequence[Port], output: Port) -> Stepper:
     """The ideal controller after `init`. Each argument, also of a setter, is in physical units."""
+    if design.loops:
+        return cascade(design, inputs, output, ideal_stepper)
     equations, law, sensors = Equations(), design.law, [p for p in inputs if p.role is Role.MEASUREMENT]
     reading = f"v_{sensors[0].name}"
     filtered(equations, "measurement", design.filters.measurement, reading, reading, float(design.turn or 0))

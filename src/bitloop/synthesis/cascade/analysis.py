@@ -1,12 +1,11 @@
 """The linear analysis of a whole cascade."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 from bitloop.lti import LoopAnalysis, TransferFunction, analyse
-from bitloop.spec import Loop, Spec
-from bitloop.synthesis.cascade.closing import open_loops
+from bitloop.spec import Loop
+from bitloop.synthesis.cascade.closing import OpenLoops
 
 Paths = tuple[TransferFunction, TransferFunction]
 """A controller: from the measurement to minus the output, and from the setpoint to the output."""
@@ -38,14 +37,9 @@ class CascadeAnalysis(LoopAnalysis):
         vars(found).update(vars(first))  # what has been worked out already
         return found
 
-    def changed(
-        self, spec: Spec, values: Mapping[str, Fraction] | None = None, controllers: Sequence[Paths] = ()
-    ) -> "CascadeAnalysis":
-        """The same cascade at other values of the parameters, or with other controllers, outermost first."""
-        paths = controllers or [
-            (loop.analysis.controller, loop.analysis.setpoint_path) for loop in self.loops
-        ]
-        _, still_open = open_loops(spec, spec.nominal() | dict(values or {}))
+    def on(self, still_open: OpenLoops, controllers: Sequence[Paths] = ()) -> "CascadeAnalysis":
+        """The same cascade on these plants, and with these controllers if any are given, outermost first."""
+        paths = controllers or [(one.analysis.controller, one.analysis.setpoint_path) for one in self.loops]
         found: list[AnalysedLoop] = []
         for loop, controller in zip(self.loops[::-1], paths[::-1], strict=True):
             if found:

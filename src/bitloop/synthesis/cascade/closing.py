@@ -57,9 +57,14 @@ class OpenLoops:
         return OpenLoops(self.period * ratio, tuple(nums), poles, lifted_poles(self.hidden, ratio))
 
 
-def open_loops(spec: Spec, values: Mapping[str, Fraction]) -> tuple[TransferFunction, OpenLoops]:
-    """The innermost loop's plant as it was given, and all loops open, at the rate of `step`."""
-    paths, hidden = _paths(spec, values)
+def open_loops(spec: Spec, values: Mapping[str, float | Fraction]) -> tuple[TransferFunction, OpenLoops]:
+    """The innermost loop's plant as it was given, and all loops open, at the rate of `step`.
+
+    Parameters that `values` leaves out are nominal.
+    """
+    spec.plant_model(values)  # reports any fault in these values
+    with spec.parameters_at(values) as chosen:
+        paths, hidden = _paths(spec, chosen)
     period, late = spec.period, exact(spec.compute_delay, "compute_delay") * spec.period
     nums, poles, before, order = [], [], ONE, 0
     for path in paths:
@@ -84,7 +89,6 @@ def _paths(spec: Spec, values: Mapping[str, Fraction]) -> tuple[list[TransferFun
 
     The second result has the poles that are in none of them.
     """
-    spec.plant_model(values)  # reports any fault in these values
     if isinstance(spec.plant, PlantSeries):
         stages = [as_transfer_function(one.model_at(values, spec.period)) for one in spec.plant.stages[::-1]]
         return [reduce(_in_series, stages[: count + 1]) for count in range(len(stages))], ONE

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from bitloop.lti.polynomial import deflate
+from bitloop.lti.polynomial import deflate, evaluate
 from bitloop.lti.stability import is_stable
 from bitloop.spec import Pid, Spec
 from bitloop.spec.loop_spec import loop_spec
@@ -54,12 +54,24 @@ def design_cascade(spec: Spec, design_loop: Callable[[Spec], Design]) -> Design:
     )
 
 
+def _action(design: Design) -> int:
+    """+1 if a higher setpoint drives this loop's output up, and -1 if down.
+
+    With integral action that is the way in which the output goes in the end, and otherwise at first.
+    """
+    (num, zeros), (den, poles) = (
+        deflate(p, 1) for p in (design.controller.exact_num, design.controller.exact_den)
+    )
+    gain = evaluate(num, 1) / evaluate(den, 1) if poles > zeros else num[0]
+    return -1 if gain < 0 else 1
+
+
 def _passing_saturation(loops: Sequence[LoopDesign]) -> Iterator[LoopDesign]:
     """Each outer loop that could wind up is told when a loop inside it is at a limit."""
     heard = False
     for loop in loops:
         spec, keys = loop.design.spec, loop.design.spec.controller
-        changes: dict[str, object] = {"reports_saturation": heard}
+        changes: dict[str, object] = {"action": _action(loop.design) if heard else 0}
         switched_off = isinstance(keys, Pid) and keys.anti_windup == "none"
         if loop is not loops[-1] and can_wind_up(loop.design) and not switched_off:
             changes["controller"], heard = keys.model_copy(update={"external_saturation": True}), True

@@ -1,0 +1,1 @@
+"""Cascades: each loop is realized as a single one, and their programs are joined into one."""
