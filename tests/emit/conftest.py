@@ -19,6 +19,19 @@ CORNERS = {
     "roll_off": spec_of(compensator("0.3 * (1 + 1/s) / (s/6 + 1)^4"), sample_time=0.01),
     "average": spec_of(compensator("0.3 + 0.2*z^-1 + 0.1*z^-2 + 0.1*z^-3")),
     "resonant": spec_of(compensator("2 + 3*s/(s^2 + 4)", prewarp=2), split_step=True),
+    "whole_step": spec_of(
+        pid(kp=2, ki=2, deadband=0.01, integral_limit=0.9, external_saturation=True),
+        measurement={"range": (-1, 1), "valid": (-0.9, 0.95), "filter": "1/(0.1*s + 1)"},
+        output={"range": (-1, 1), "adjustable": True, "rate_limit": 5},
+        setpoint={"rate_limit": 0.5},
+        feedforward={"range": (-0.5, 0.5)},
+    ),
+    "circle": spec_of(
+        pid(kp=0.01, kd=0.001),
+        "100/s",
+        measurement={"range": (0, 359.91), "counts": (0, 3999), "wrap": True},
+        split_step=True,
+    ),
 }
 """Specs that reach the parts of the generator which the examples do not."""
 

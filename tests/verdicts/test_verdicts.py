@@ -9,6 +9,7 @@ from support.controllers import BENCH, FORMATS, compensator, pid, short, spec_of
 
 import bitloop
 from bitloop.realize import choose
+from bitloop.realize.controller.structure import Rule
 from bitloop.run import host
 
 BUCK, PID, SERVO = BENCH
@@ -93,13 +94,13 @@ def test_c_that_does_not_run_is_a_clear_failure(tmp_path, monkeypatch, statement
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_a_wrong_realization_that_c_and_reference_share_fails_the_second(monkeypatch, format):
-    plan_pid = choose.plan_pid
+    structure_of = choose.structure_of
 
     def with_another_anti_windup(*arguments):
-        plan = plan_pid(*arguments)
-        return replace(plan, integrator=replace(plan.integrator, rule="none", limit=4))
+        found = structure_of(*arguments)
+        return replace(found, integral=replace(found.integral, rule=Rule.NONE, bound=4))
 
-    monkeypatch.setattr(choose, "plan_pid", with_another_anti_windup)
+    monkeypatch.setattr(choose, "structure_of", with_another_anti_windup)
     assert verdicts(bitloop.verify(spec_of(pid(kp=2, ki=2), measurement=(-4, 4)), formats=format)) == [
         True,
         False,
@@ -108,9 +109,9 @@ def test_a_wrong_realization_that_c_and_reference_share_fails_the_second(monkeyp
 
 
 def test_a_wrong_linear_part_is_refused_before_any_c(monkeypatch):
-    plan_pid = choose.plan_pid
+    structure_of = choose.structure_of
     monkeypatch.setattr(
-        choose, "plan_pid", lambda law, limit: plan_pid(replace(law, kp=law.kp * 101 / 100), limit)
+        choose, "structure_of", lambda design, law: structure_of(design, replace(law, kp=law.kp * 101 / 100))
     )
     with pytest.raises(bitloop.DesignError, match="frequency response is off"):
         bitloop.verify(PID)

@@ -33,7 +33,7 @@ def chain(interface: Interface, design: Design, structure: Structure, arithmetic
     """The blocks of a single loop."""
     parts, sensor, spec = Chain(interface, design, arithmetic), interface.measurements[0], design.spec
     filters = design.filters
-    shaped = bool(spec.setpoint.rate_limit or filters.setpoint or filters.measurement)
+    shaped = bool(any(value is not None for _, value in spec.setpoint) or filters.measurement)
     only_error = structure.reads_only_error and not (shaped or filters.feedforward)
     only_error = only_error and not (sensor.period and structure.derivative)
     check = parts.input_check(as_given=only_error)
