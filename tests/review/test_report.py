@@ -88,7 +88,7 @@ def test_the_page_has_every_part_and_needs_nothing_else(write, file, monkeypatch
         "u[k] = 5 e[k]",
         "int16_t −20480 to 20480 0.00048828125 × count −10 to 10 rad",
         *("Setpoint step of 2 rad", "Disturbance step of 2 V", "also between samples", "Deviation (rad)"),
-        *("Plant output (rad)", "Controller output (V)", "Time (s)", "Frequency (rad/s)", "Phase (deg)"),
+        *("Plant output (rad)", "Actuator (V)", "Time (s)", "Frequency (rad/s)", "Phase (deg)"),
         *("Poles and zeros", "Proven bounds", "--target cortex-m4f"),
         f"q15 {cost['mean']:.1f} {cost['worst']} {cost['bound']} {cost['estimated_cycles']} {cost['flash']}",
         f"{cost['flash']} {cost['ram']} {cost['stack']}",
@@ -154,7 +154,7 @@ def test_names_stay_text_and_the_bytes_repeat_whatever_the_matplotlibrc(write, f
     )
     assert bitloop.report(spec, file, targets="host")
     page = Page(file)
-    assert not page.lacks(HOSTILE, "Controller output ($\\x{$<b>温)", "<i onclick=x>.toml")
+    assert not page.lacks(HOSTILE, "Actuator ($\\x{$<b>温)", "<i onclick=x>.toml")
     assert "script" not in page.tags and "<b>温" not in page.source and not page.values("onclick")
     with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
         bitloop.report(spec, file, targets="host")

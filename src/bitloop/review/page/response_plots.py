@@ -117,7 +117,7 @@ def _draw(
     held = Curve(count).add(np.arange(-1.0, count + 1), np.concatenate(([0], efforts, efforts[-1:])))
     lower.plot(held.x * tick, held.y, color=SECOND, drawstyle="steps-post")
     upper.set_ylabel(label("Plant output", spec.measurement.unit))
-    lower.set(xlabel=label("Time", unit), ylabel=label("Controller output", spec.output.unit))
+    lower.set(xlabel=label("Time", unit), ylabel=label("Actuator", spec.output.unit))
     lower.set_xlim(-0.02 * count * tick, count * tick)
     if not design.analysis.stable:
         remarks.insert(0, "The loop is unstable, so this never settles.")

@@ -60,7 +60,7 @@ def _plot(evidence: Evidence, scenario: Scenario, worst: Result) -> Plot:
         upper.set_ylim(2 * low - high, 2 * high - low)
     limited = [_limits(middle, *spec.output.range), _limits(lower, -worst.tolerance, worst.tolerance)]
     upper.set_ylabel(label(spec.measurement.name or "Plant output", spec.measurement.unit))
-    middle.set_ylabel(label("Controller output", spec.output.unit))
+    middle.set_ylabel(label("Actuator", spec.output.unit))
     lower.set(xlabel=label("Time", unit), ylabel=label("Deviation", spec.measurement.unit))
     lower.set_xlim(-0.02 * worst.samples * tick, worst.samples * tick)
     keys = [Key("setpoint", GREY, "dashed"), Key("ideal", INK), *(Key(f, FORMAT_COLOURS[f]) for f in runs)]
