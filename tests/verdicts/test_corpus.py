@@ -11,7 +11,7 @@ def test_a_loop_passes_every_verdict_in_every_format(index):
     assert judge(index) == dict.fromkeys(FORMATS, ("passed", ""))
 
 
-@pytest.mark.parametrize("index", [0, 10, 26, 40])
+@pytest.mark.parametrize("index", [0, 10, 29, 40])
 def test_a_broken_loop_fails_and_a_disturbed_one_passes(index):
     wrong = vary(index)
     assert len(wrong) >= 7 and not any(wrong.values())

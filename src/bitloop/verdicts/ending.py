@@ -159,7 +159,7 @@ class Ending:
         if self.plant.growth_rate > 0 or math.isnan(goal):
             if closing_in:
                 return None
-        elif goal * error < 0 or abs(goal) <= self.allowed:
+        elif goal * error < 0 or abs(goal) <= self.allowed or self._only_braking(stretch, error):
             return None
         at = with_unit(limit, self.spec.output.unit)
         text = f"it ends with the output stuck at its limit of {at}: {where}"
@@ -245,6 +245,13 @@ class Ending:
             f". The output's resolution is {with_unit(step, self.spec.output.unit)} for each count{moves}. "
             "More output.counts would help"
         )
+
+    def _only_braking(self, stretch: Signals, error: float) -> bool:
+        """Whether the output has been at its limit only briefly, and the other limit would do better."""
+        goals = (self.plant.equilibrium(end, self.disturbances) for end in self.expected.output_limits)
+        recent = stretch.share(max(0.0, 1 - self.expected.rise / stretch.samples))
+        brief = self.expected.limit_reached(recent) is None
+        return brief and any((goal - self.setpoint) * error < 0 for goal in goals)
 
     def _falls_over(self, farthest: float) -> bool:
         """Whether an unstable plant is past the point that the output can hold, and gathers speed."""
