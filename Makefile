@@ -23,6 +23,7 @@ lint: $(VENV)/.full
 
 bench: $(VENV)/.full
 	$(BIN)/python -m benchmarks.step
+	$(BIN)/python -m benchmarks.blocks
 	$(BIN)/python -m benchmarks.tool
 	$(BIN)/python -m benchmarks.judging
 	$(BIN)/python -m benchmarks.sweep

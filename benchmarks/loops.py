@@ -2,6 +2,7 @@
 
 A loop is drawn around a bandwidth of w rad/s. The sample rate is 10 to 1,000 times that, and the plant has
 the order 1 to 8. Draws that give no usable design are dropped before any format is tried.
+The loops from number `PLAIN` on also use the keys of the whole control step.
 """
 
 import cmath
@@ -12,9 +13,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import bitloop
+from benchmarks.step_keys import with_step_keys
 from bitloop.spec import FORMATS
 
 FAMILIES = ("pid", "transfer_function", "deadbeat")
+PLAIN = 300
 
 
 def corpus(size: int) -> Iterator[bitloop.Spec]:
@@ -28,8 +31,11 @@ def loop(index: int) -> bitloop.Spec:
         draw = Draw(1000 * index + attempt)
         try:
             spec = bitloop.Spec(name=f"loop{index}", formats=FORMATS, **draw.keys(family, order, counted))
-            if _usable(bitloop.design(spec)):
-                return spec
+            design = bitloop.design(spec)
+            if index >= PLAIN and _usable(design):
+                design = bitloop.design(with_step_keys(design, index, draw, draw.spread))
+            if _usable(design):
+                return design.spec
         except bitloop.DesignError:
             continue
     raise AssertionError

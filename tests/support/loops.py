@@ -4,6 +4,7 @@ import bitloop
 from bitloop.program.interface import Interface
 from bitloop.realize.scaling import ports
 from bitloop.simulate.fidelity import ideal_loop
+from bitloop.simulate.setters import physical_setters
 from bitloop.simulate.stimulus import Stimulus
 from bitloop.verdicts.regulation import judge_run
 
@@ -18,7 +19,8 @@ def loop_spec(plant, sample_time, controller, measurement, output, scenario=None
 
 def judged(spec):
     """The ideal loop's run of the first scenario."""
-    design, interface = bitloop.design(spec), Interface("c", "f64", *ports(spec, "f64"))
+    design = bitloop.design(spec)
+    interface = Interface("c", "f64", *ports(spec, "f64"), setters=tuple(physical_setters(design)))
     stimulus = Stimulus.of(spec, spec.scenarios[0], design.sampled_plant)
     loop = ideal_loop(design, interface, stimulus.plant_state, recording=True, between=True)
     return judge_run(spec.scenarios[0], stimulus, interface, design.analysis, loop.advance)
