@@ -1,27 +1,20 @@
-"""Instructions for one step of the generated C, against CMSIS-DSP's. docs/performance.md has the method."""
+"""The cost of one step, against CMSIS-DSP and plain hand-written C. docs/performance.md has the method."""
 
-import random
-import statistics
-import tempfile
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator, Mapping
+from functools import cache
+from statistics import geometric_mean
 
-from benchmarks import SPECS
+from benchmarks import SPECS, counting
+from benchmarks.counting import Setup
 from bitloop.build import Build
 from bitloop.cli.common import say, table
-from bitloop.program.interface import layout
-from bitloop.program.program import Program
-from bitloop.program.runner import Action, Call, Steps
 from bitloop.run.cost import Cost
-from bitloop.run.targets import open_target
-from bitloop.simulate.fidelity import unpack
-from bitloop.simulate.reference import Reference
-from bitloop.simulate.stress import stress
-from bitloop.spec import Spec, load
+from bitloop.spec import load
 
 CORES = ("cortex-m0plus", "cortex-m4f")
-CALLS = 200
+MODES = ("accuracy", "speed")
+COMPILERS = {"GCC -O2": (None, ""), "GCC -Os": (None, "-Os"), "Clang -O2": ("ziglang", "")}
+COMPILERS["Clang -Os"] = ("ziglang", "-Os")
 
 CMSIS_DSP = {
     ("pid", "q15"): (55, 31, 96),
@@ -37,71 +30,94 @@ CMSIS_DSP = {
 """Instructions on each core, and bytes of code on the Cortex-M4F."""
 
 
-def unsaturated(program: Program, split: bool = False) -> list[Action]:
-    """From the middle of the output's range, the largest random errors that never reach a limit."""
-    interface, sensor, (low, high) = (
-        program.interface,
-        program.interface.measurements[0].converter,
-        program.interface.output.limits,
-    )
-    number = float if interface.setpoint.ctype.is_float else round
-    span, level = sensor.high - sensor.low, sensor.argument(0.45 * sensor.low + 0.55 * sensor.high)
-    start = layout(interface.procedures["resume"]).pack(level, level, number((low + high) / 2))
-    for halvings in range(2, 24):
-        draw, size = random.Random(0), span / 2**halvings
-        centre = sensor.physical(level)
-        pairs = [
-            [sensor.argument(centre + draw.uniform(-size, size)) for _ in range(2)] for _ in range(CALLS)
+Cell = tuple[str, str, str]
+"""A spec, a format and a core."""
+
+
+@cache
+def built(name: str, format: str, mode: str, split: bool = False) -> Build:
+    return Build.of(load(SPECS / f"{name}.toml").replace(optimize=mode, split_step=split), [format])
+
+
+@cache
+def cost(name: str, format: str, code: str, setup: Setup) -> Cost:
+    """`code` is one of `MODES`, or "plain"."""
+    if code == "plain":
+        return counting.plain(built(name, format, "accuracy"), setup)
+    return counting.generated(built(name, format, code), setup)
+
+
+def cells(code: str, compiler: str = "GCC -O2") -> dict[Cell, float]:
+    """The mean instructions in each of the 18 cells. `code` may also be "CMSIS-DSP"."""
+    return {
+        (*row, core): theirs[index]
+        if code == "CMSIS-DSP"
+        else cost(*row, code, Setup(core, *COMPILERS[compiler])).mean
+        for row, theirs in CMSIS_DSP.items()
+        for index, core in enumerate(CORES)
+    }
+
+
+def ratios(ours: Mapping[Cell, float], theirs: Mapping[Cell, float]) -> list[float]:
+    return [ours[cell] / theirs[cell] for cell in ours]
+
+
+def against_peers() -> Iterator[str]:
+    columns = {code: cells(code) for code in (*MODES, "plain", "CMSIS-DSP")}
+    yield f"Instructions for one step with GCC -O2: {' / '.join(columns)}"
+    rows = [["spec", "format", *CORES]]
+    for row in CMSIS_DSP:
+        rows.append([*row, *(" / ".join(f"{c[*row, core]:.0f}" for c in columns.values()) for core in CORES)])
+    yield from table(rows)
+    for mode in MODES:
+        for peer in ("CMSIS-DSP", "plain"):
+            found = ratios(columns[mode], columns[peer])
+            yield f"{mode} against {peer}: geometric mean {geometric_mean(found):.3f}, worst {max(found):.2f}"
+
+
+def other_compilers() -> Iterator[str]:
+    codes, others = (*MODES, "plain"), list(COMPILERS)[1:]
+    yield f"The same with other compilers and flags: {' / '.join(codes)}"
+    columns = [[cells(code, compiler) for code in codes] for compiler in others]
+    rows = [["spec", "format", "core", *others]]
+    rows += [
+        [*cell, *(" / ".join(f"{c[cell]:.0f}" for c in one) for one in columns)] for cell in columns[0][0]
+    ]
+    means = (" / ".join(f"{geometric_mean(ratios(c, one[-1])):.2f}" for c in one) for one in columns)
+    yield from table([*rows, ["geometric mean", "against", "plain", *means]])
+
+
+def longest_paths() -> Iterator[str]:
+    codes = (*MODES, "plain")
+    yield f"The longest path with GCC -O2: {' / '.join(codes)}"
+    rows = [["spec", "format", "core", "bound", "estimated cycles", "bytes", "to output, split"]]
+    for name, format, core in cells("CMSIS-DSP"):
+        costs = [cost(name, format, code, Setup(core)) for code in codes]
+        figures = (
+            [getattr(one, key) for one in costs] for key in ("bound", "estimated_cycles", "step_bytes")
+        )
+        early = [
+            counting.generated(built(name, format, mode, True), Setup(core), True).output_mean
+            for mode in MODES
         ]
-        steps = Steps(b"".join(layout(interface.inputs).pack(*pair) for pair in pairs), split)
-        reference = Reference(program)
-        reference.run(Call("resume", start))
-        outputs = unpack(interface.record, reference.run(steps))["output"]
-        if low < outputs.min() and outputs.max() < high:
-            return [Call("init"), Call("resume", start), steps]
-    raise RuntimeError(f"{interface.prefix} reaches a limit on any input")
+        rows.append([name, format, core, *(" / ".join(f"{n:.0f}" for n in one) for one in (*figures, early))])
+    yield from table(rows)
 
 
-def measure(
-    spec: Spec, format: str, target: str, inputs: Callable[[Program], list[Action]] = unsaturated
-) -> Cost:
-    """The cost of these steps, each of which must give the reference's bits."""
-    build = Build.of(spec, [format])
-    program = build.realizations[0].program
-    with tempfile.TemporaryDirectory() as scratch:
-        build.write(Path(scratch))
-        with open_target(target, program.interface, Path(scratch), cflags="-ffp-contract=off") as runner:
-            runner.reset_cost(every_step=True)
-            reference = Reference(program)
-            for action in inputs(program):
-                if runner.run(action) != reference.run(action):
-                    raise RuntimeError(f"{program.interface.prefix} is not bit-exact on {target}")
-            return runner.cost()
-
-
-def against_cmsis() -> dict[tuple[str, str], tuple[float, float, int]]:
-    """Our figures for each row of `CMSIS_DSP`."""
-    found = {}
-    for name, format in CMSIS_DSP:
-        small, large = (measure(load(SPECS / f"{name}.toml"), format, core) for core in CORES)
-        assert small.mean is not None and large.mean is not None
-        found[name, format] = small.mean, large.mean, large.step_bytes
-    return found
+def on_avr() -> Iterator[str]:
+    codes = (*MODES, "plain")
+    yield f"Cycles on the ATmega328P with -Os: {' / '.join(codes)}"
+    rows = [["spec", "format", "mean", "bound"]]
+    for row in CMSIS_DSP:
+        costs = [cost(*row, code, Setup("avr", flags="-Os")) for code in codes]
+        means, bounds = (f"{one.mean:.0f}" for one in costs), (str(one.bound or "none") for one in costs)
+        rows.append([*row, " / ".join(means), " / ".join(bounds)])
+    yield from table(rows)
 
 
 def main() -> None:
-    rows, ratios = [["spec", "format", *CORES, "bytes on M4F", "worst", "to output"]], []
-    for (name, format), ours in against_cmsis().items():
-        spec, theirs = load(SPECS / f"{name}.toml"), CMSIS_DSP[name, format]
-        ratios += [ours[0] / theirs[0], ours[1] / theirs[1]]
-        worst = (measure(spec, format, core, stress).worst for core in CORES)
-        split = spec.replace(split_step=True)
-        early = (measure(split, format, core, partial(unsaturated, split=True)).output_mean for core in CORES)
-        cells = [f"{a:.0f} / {b} = {a / b:.2f}" for a, b in zip(ours[:2], theirs, strict=False)]
-        pairs = (", ".join(f"{count:.0f}" for count in counts) for counts in (worst, early))
-        rows.append([name, format, *cells, f"{ours[2]} / {theirs[2]}", *pairs])
-    say("Instructions for one step, counted in an emulator: ours / CMSIS-DSP's", "", *table(rows), "")
-    say(f"geometric mean {statistics.geometric_mean(ratios):.3f}, worst cell {max(ratios):.2f}")
+    for section in (against_peers, other_compilers, longest_paths, on_avr):
+        say(*section(), "")
 
 
 if __name__ == "__main__":

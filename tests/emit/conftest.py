@@ -41,6 +41,7 @@ def sources(tmp_path_factory):
     """The C of all of those, the examples and the benchmarks, in every format."""
     folder = tmp_path_factory.mktemp("generated")
     specs = {f"bench_{path.stem}": bitloop.load(path) for path in BENCH}
+    specs |= {f"fast_{name}": spec.replace(optimize="speed") for name, spec in specs.items()}
     for name, spec in {**CORNERS, **specs, **{path.stem: bitloop.load(path) for path in EXAMPLES}}.items():
         bitloop.generate(spec.replace(name=name), folder, formats=FORMATS)
     return sorted(folder.glob("*.c"))

@@ -58,6 +58,11 @@ def test_eva_raises_no_alarm(spec, format, tmp_path):
     assert eva_alarms(generated(spec, format, tmp_path), tmp_path) == 0
 
 
+@pytest.mark.parametrize("spec", BENCH[:-1], ids=short)
+def test_eva_raises_no_alarm_on_upper_words(spec, tmp_path):
+    assert eva_alarms(generated(bitloop.load(spec).replace(optimize="speed"), "q31", tmp_path), tmp_path) == 0
+
+
 WINDS_UP = r"integral = high - terms \+ increment;", ""
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from bitloop.emit.description import description
 from bitloop.emit.functions import declarations, physical
+from bitloop.emit.idioms import MACROS, long_products
 from bitloop.emit.syntax import Writer, helper_name, literal, outward
 from bitloop.program.interface import Port, Setting
 from bitloop.program.program import Member, Program
@@ -16,8 +17,7 @@ from bitloop.templating import MARK, comment, render
 from bitloop.version import __version__
 
 _HELPER_ORDER = (
-    "mul",
-    "upper",
+    *MACROS,
     "add",
     "outside",
     "beyond",
@@ -61,6 +61,7 @@ def c_files(realization: Realization, templates: Path | None = None) -> dict[str
         ],
         "functions": list(declarations(program, realization.bumpless)),
         "bodies": bodies,
+        "long_products": long_products(program),
     }
     return {
         f"{interface.prefix}.{kind}": render(f"c/controller.{kind}.j2", context, templates) for kind in "hc"

@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 
+from bitloop.emit.idioms import MACROS, idiom
 from bitloop.program import ir
 from bitloop.program.interface import CType, Number, rounded
+from bitloop.program.rewriting import with_own_return
 from bitloop.templating import comment
 
 _WIDTH = 100
@@ -57,7 +59,7 @@ class Writer:
         lines = [f"{text:{column}} /* {comment(note)} */" if note else text for text, note in declared]
         lines += [f"(void){var.name};" for var in function.arguments if var not in nodes]
         lines += [] if any(isinstance(node, ir.Var) and node.stored for node in nodes) else ["(void)s;"]
-        code = list(self._block(function.body))
+        code = list(self._block(function.body if function.then else with_own_return(function.body)))
         if function.then:
             returns = isinstance(ir.flattened(function.body)[-1], ir.Return)
             code.insert(len(code) - returns, f"{self._prefix}_{function.then}(s);")
@@ -114,7 +116,12 @@ class Writer:
 
     def _summands(self, expr: ir.Expr) -> list[str]:
         """C adds from left to right, as the operations do, so a chain of sums needs no brackets."""
-        if not (isinstance(expr, ir.Op) and expr.op in "+-"):
+        if (found := idiom(expr)) and found.macro == "mul_high_add":
+            total, *factors = found.arguments
+            *parts, end = self._summands(total)
+            parts = [*parts, f"{end},", f"{', '.join(map(self.value, factors))})"]
+            return [self._call(found.macro, found.ctype)[:-1] + parts[0], *parts[1:]]
+        if found or not (isinstance(expr, ir.Op) and expr.op in "+-"):
             return [self.value(expr)]
         chained = isinstance(expr.left, ir.Op) and expr.left.op in "+-"
         if expr.ctype is CType.F64:  # through a helper, which says why
@@ -126,6 +133,8 @@ class Writer:
         return [*left, f"{expr.op} {self._operand(expr.right)}"]
 
     def _condition(self, condition: ir.Condition) -> str:
+        if isinstance(condition, ir.Outside) and (found := idiom(condition)):
+            return self._call(found.macro, found.ctype, *found.arguments)
         match condition:
             case ir.Compare(op, arg, limit):
                 return f"{self.value(arg)} {op} {self.value(limit)}"
@@ -145,13 +154,13 @@ class Writer:
                 return self._call("beyond" if low.value else "outside", arg.ctype, arg, high)
 
     def value(self, expr: ir.Expr) -> str:
+        if found := idiom(expr):
+            return self._call(found.macro, found.ctype, *found.arguments)
         match expr:
             case ir.Const(number, ctype, name):
                 return self._constants[expr] if name else literal(number, ctype)
             case ir.Var(name, _, stored):
                 return f"s->{name}" if stored else name
-            case ir.Cast(ir.Shift(ir.Var() as whole, 32, False), CType.I32):
-                return self._call("upper", CType.I32, whole)
             case ir.Cast(arg, ctype):
                 return f"({ctype.value}){self._operand(arg)}"
             case ir.Shift(arg, bits, toward_zero):
@@ -170,8 +179,6 @@ class Writer:
                     return self._call("wrap", arg.ctype, arg, period, inverse)
                 binary = int(period.value).bit_count() == 1
                 return self._call("wrap_binary" if binary else "wrap", arg.ctype, arg, period)
-            case ir.Product(left, right, ctype):
-                return self._call("mul", ctype, left, right)
             case ir.CopySign(size, arg):
                 return self._call("with_sign", size.ctype, size, arg)
             case ir.Op("min" | "max" as op, left, right):
@@ -183,7 +190,7 @@ class Writer:
     def _operand(self, expr: ir.Expr) -> str:
         text = self.value(expr)
         compound = isinstance(expr, ir.Shift | ir.LowBits) or (isinstance(expr, ir.Op) and expr.op in "+-*")
-        return f"({text})" if compound or text.startswith("-") else text
+        return f"({text})" if (compound and not idiom(expr)) or text.startswith("-") else text
 
     def _call(self, helper: str, ctype: CType, *arguments: ir.Expr) -> str:
         self.helpers.add((helper, ctype))
@@ -202,7 +209,7 @@ def _distinct_names(constants: Iterable[ir.Const]) -> dict[ir.Const, str]:
 
 def helper_name(prefix: str, helper: str, ctype: CType) -> str:
     """With the prefix, so that several controllers can be compiled as one unit."""
-    if helper in ("mul", "upper"):  # macros, through which an analyser sees one expression
+    if helper in MACROS:  # macros, through which an analyser sees one expression
         return f"{prefix}_{helper}{ctype.bits}".upper()
     return f"{prefix}_{helper}{_SUFFIX[ctype] if helper in _FOR_EACH_TYPE else ''}"
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from bitloop.program import ir
 
 _Tree = TypeVar("_Tree")
+_LONGEST_TAIL = 3
 
 
 def rewritten(tree: _Tree, change: Callable[[ir.Node], ir.Node]) -> _Tree:
@@ -29,6 +30,23 @@ def without_stores(body: Sequence[ir.Statement]) -> tuple[ir.Statement, ...]:
     copies = {member: ir.Var(f"{member.name}_copy", member.ctype) for member in changed}
     copied = rewritten(tuple(body), lambda node: copies.get(node, node) if isinstance(node, ir.Var) else node)
     return *(ir.Assign(copy, member) for member, copy in copies.items()), *copied
+
+
+def with_own_return(body: Sequence[ir.Statement]) -> Sequence[ir.Statement]:
+    """If only a few stores and the return follow the last limit test, the rare branch gets a copy of them.
+
+    The usual path then shares no code with it, so a compiler need not bring their registers into line.
+    """
+    statements = ir.flattened(body)
+    for start in range(len(statements) - 2, max(-1, len(statements) - 2 - _LONGEST_TAIL), -1):
+        test, tail = statements[start], statements[start + 1 :]
+        if isinstance(test, ir.Assign) and test.target.stored:
+            continue
+        rare = isinstance(test, ir.If) and isinstance(test.condition, ir.Outside) and not test.otherwise
+        if rare and isinstance(test, ir.If) and isinstance(tail[-1], ir.Return) and len(tail) > 1:
+            return [*statements[:start], replace(test, then=(*test.then, *tail)), *tail]
+        break
+    return body
 
 
 def without_unused(body: Sequence[ir.Statement]) -> tuple[ir.Statement, ...]:

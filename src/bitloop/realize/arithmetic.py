@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from bitloop.program import ir
-from bitloop.program.interface import CType
+from bitloop.program.interface import CType, Port
 from bitloop.realize.signals import Register, Signal, Term
 
 if TYPE_CHECKING:
@@ -23,6 +23,8 @@ class Arithmetic(ABC):
     coefficient_error: Fraction
     """The relative error that a rounded coefficient may have."""
     description: str
+    short_operands = False
+    """Whether a product has only 32 bits, which its operand shares with its coefficient."""
 
     @property
     def is_float(self) -> bool:
@@ -32,6 +34,17 @@ class Arithmetic(ABC):
         """The same format with its widest accumulator, for work that is done rarely."""
         return self
 
+    def reachable(self, port: Port, fraction_bits: int) -> tuple[Fraction, Fraction]:
+        """The limits of an output that is read from a sum with these fraction bits."""
+        low, high = map(Fraction, port.limits)
+        return low, high
+
+    def settling(
+        self, code: "Builder", register: Register, terms: Sequence[Term], least: Fraction
+    ) -> ir.Expr:
+        """The register + its `increment`, for a stable state: there, roundings do not add up for ever."""
+        return ir.Op("+", register.var, self.increment(code, register, terms, least))
+
     @abstractmethod
     def constant(
         self, value: Fraction, fraction_bits: int, ctype: CType, name: str = "", note: str = ""
@@ -39,7 +52,7 @@ class Arithmetic(ABC):
         """The nearest constant to value * 2^fraction_bits."""
 
     @abstractmethod
-    def sum_bits(self, peak: Fraction, terms: Sequence[Term] = (), operand_bits: int = 0) -> int:
+    def sum_bits(self, peak: Fraction, terms: Sequence[Term] = (), operand_bits: int | None = None) -> int:
         """The fraction bits for a sum of these terms that reaches `peak`, and is read with `operand_bits`."""
 
     @abstractmethod

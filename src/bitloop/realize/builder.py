@@ -109,10 +109,12 @@ class Builder:
     def flag(self, name: str, note: str, setting: int) -> ir.Var:
         return self.member(name, CType.U16, (0, 1), note, setting=setting)
 
-    def residual(self, owner: Register, low: Fraction, high: Fraction, scale: Fraction) -> ir.Var:
+    def residual(
+        self, owner: Register, low: Fraction, high: Fraction, scale: Fraction, ctype: CType | None = None
+    ) -> ir.Var:
         """A member for what an addition to `owner` could not hold, to be added the next time."""
         name, whole = owner.var.name, self.members[owner.var.name]
-        note, ctype = f"the rounding residual of {name}", self.arithmetic.accumulator
+        note, ctype = f"the rounding residual of {name}", ctype or self.arithmetic.accumulator
         var = self.member(
             f"{name}_residual", ctype, (low, high), note, whole.scale * float(scale), whole.unit, 0
         )

@@ -8,8 +8,11 @@ from functools import cached_property
 from bitloop.errors import DesignError
 from bitloop.lti import TransferFunction
 from bitloop.program.interface import CType, Interface, Port
-from bitloop.proof.bounds import prove
+from bitloop.program.ordering import with_early_updates
+from bitloop.program.program import Program
+from bitloop.proof.bounds import Proof, prove
 from bitloop.proof.linear import linearize
+from bitloop.proof.paths import Unproven
 from bitloop.realize.arithmetic import Arithmetic
 from bitloop.realize.assemble import assemble
 from bitloop.realize.cascade.ports import cascade_interface, loop_ports
@@ -20,6 +23,7 @@ from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
 from bitloop.realize.realization import Realization
 from bitloop.realize.state_feedback.chain import state_feedback_chain
+from bitloop.realize.speed import RESPONSE_ERROR, Plan, cheaper
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan, state_feedback_plan
 from bitloop.realize.trial import OpenLoopTrial, Trial
 from bitloop.simulate.scenarios import StandardScenario, standard_scenarios, trial_scenarios
@@ -116,6 +120,8 @@ class Realizer:
         tried: list[Realization] = []
         reasons: list[str] = []
         interface = Interface(spec.name, format, inputs, actuator, split=spec.split_step)
+        if spec.optimize == "speed" and (fast := self._faster(interface, trial, reasons)):
+            return self._found.setdefault(format, fast)
         for arithmetic in _arithmetics(self.structure, interface.measurements):
             label = arithmetic.description
             try:
@@ -128,13 +134,8 @@ class Realizer:
             deviation, cycle = trial.run(candidate.program)
             candidate = replace(candidate, deviation=deviation, limit_cycle=cycle)
             tried.append(candidate)
-            if candidate.response_error > _GOOD[format]:
-                reasons.append(f"{label}: the frequency response is off by {candidate.response_error:.1e}")
-            elif (candidate.deviation or 0) > candidate.tolerance / 2:
-                part = "loop" if self.design.has_plant else "output"
-                reasons.append(
-                    f"{label}: the {part} strays {candidate.deviation:.3g}, over half the tolerance"
-                )
+            if flaw := _flaw(candidate, _GOOD[format]):
+                reasons.append(f"{label}: {flaw}")
             else:
                 tried = [candidate]
                 break
@@ -171,12 +172,31 @@ class Realizer:
                 return self._build(interface, arithmetic)
         return found
 
-    def _build(self, interface: Interface, arithmetic: Arithmetic) -> Realization:
-        design = self.design
-        if isinstance(self.structure, StateFeedbackPlan):
-            blocks = state_feedback_chain(interface, design, self.structure, arithmetic)
+    def _faster(self, interface: Interface, trial: Trial | OpenLoopTrial, reasons: list[str]) -> Realization | None:
+        """The first of the cheaper realizations that has no flaw. `reasons` gains those of the others."""
+        usual = _arithmetics(self.structure, interface.measurements)
+        allowed = RESPONSE_ERROR[interface.format]
+        for plan, arithmetic in cheaper(self.structure, usual, interface.measurements[0]):
+            label = arithmetic.description + ("" if plan is self.structure else ", in direct form")
+            try:
+                found = self._build(interface, arithmetic, plan)
+            except DesignError as error:
+                reasons.append(f"{label}: {error}")
+                continue
+            if found.response_error <= allowed:
+                deviation, cycle = trial.run(found.program)
+                found = replace(found, deviation=deviation, limit_cycle=cycle)
+            if not (flaw := _flaw(found, allowed)):
+                return replace(found, passed_over=tuple(reasons))
+            reasons.append(f"{label}: {flaw}")
+        return None
+
+    def _build(self, interface: Interface, arithmetic: Arithmetic, plan: Plan | None = None) -> Realization:
+        design, plan = self.design, plan or self.structure
+        if isinstance(plan, StateFeedbackPlan):
+            blocks = state_feedback_chain(interface, design, plan, arithmetic)
         else:
-            blocks = chain(interface, design, self.structure, arithmetic)
+            blocks = chain(interface, design, plan, arithmetic)
         program = assemble(interface, blocks)
         controller, *others, setpoint_path = linearize(program, design.sample_time)
         error = _response_error([controller, *others, setpoint_path], design)
@@ -186,9 +206,8 @@ class Realizer:
             raise DesignError("the integrator leaves z = 1")
         return Realization(
             design,
-            self.structure,
-            program,
-            prove(program),
+            plan,
+            *_proven(program),
             controller,
             setpoint_path,
             arithmetic.description,
@@ -229,6 +248,24 @@ def _arithmetics(structure: Structure | StateFeedbackPlan, sensors: Sequence[Por
     narrow = all(sensor.span < 2**16 for sensor in sensors) and not wide
     widths = [(CType.I32, 11), (CType.I32, 14)] * narrow + [(CType.I64, 20), (CType.I64, 30)]
     return [Fixed(*width) for width in widths]
+
+
+def _flaw(candidate: Realization, response_error: float) -> str | None:
+    """Why the search goes on after this one."""
+    if candidate.response_error > response_error:
+        return f"the frequency response is off by {candidate.response_error:.1e}"
+    if (candidate.deviation or 0) > candidate.tolerance / 2:
+        part = "loop" if candidate.design.has_plant else "output"
+        return f"the {part} strays {candidate.deviation:.3g}, over half the tolerance"
+    return None
+
+
+def _proven(program: Program) -> tuple[Program, Proof]:
+    """In the order that suits a compiler, unless that order of a sum could overflow."""
+    if (ordered := with_early_updates(program)) != program:
+        with suppress(Unproven):
+            return ordered, prove(ordered)
+    return program, prove(program)
 
 
 def _integrates(controller: TransferFunction) -> bool:

@@ -46,7 +46,9 @@ def structure(realization: Realization) -> list[str]:
         )
     elif plan.integral:
         found.append("The integrator is split off, so its pole is exactly 1.")
-    if plan.derivative:
+    if plan.direct:
+        found.append("The stable poles are in direct form, which takes the fewest additions.")
+    elif plan.derivative:
         found.append(
             "The derivative is the difference between its input and a copy that follows it, so it is "
             "zero at rest and on the first step."

@@ -26,6 +26,7 @@ class Fixed(Arithmetic):
     def __init__(self, accumulator: CType, precision: int) -> None:
         self.accumulator, self._precision = accumulator, precision
         self.coefficient_error = _TWO**-precision
+        self.short_operands = accumulator is CType.I32
         self.noise = _TWO ** (-26 if accumulator is CType.I32 else -40)
         self.description = f"{accumulator.bits}-bit accumulators, with coefficients good to {precision} bits"
 
@@ -37,12 +38,12 @@ class Fixed(Arithmetic):
     ) -> ir.Const:
         return ir.Const(round(value * _TWO**fraction_bits), ctype, name, note)
 
-    def sum_bits(self, peak: Fraction, terms: Sequence[Term] = (), operand_bits: int = 0) -> int:
+    def sum_bits(self, peak: Fraction, terms: Sequence[Term] = (), operand_bits: int | None = None) -> int:
         # The sum fits, one shift of at most 32 bits reads it, and each product is of two 31-bit numbers.
-        width = self.accumulator.bits
-        most = min(width - 1 - exponent(peak), operand_bits + min(32, width - 2))
+        size = self.accumulator.bits
+        most = min(size - 1 - exponent(peak), (operand_bits or 0) + min(32, size - 2))
         products = (
-            62 - exponent(term.gain_peak) - min(31, _width(term.signal)) + term.signal.fraction_bits
+            62 - exponent(term.gain_peak) - min(31, width(term.signal)) + term.signal.fraction_bits
             for term in terms
             if term.signal.operand
         )
@@ -50,7 +51,7 @@ class Fixed(Arithmetic):
 
     def operand_bits(self, peak: Fraction) -> int:
         # 17 bits hold any difference of two 16-bit counts, and leave 14 bits of a product to its coefficient.
-        return (17 if self.accumulator is CType.I32 else 31) - exponent(peak)
+        return (17 if self.short_operands else 31) - exponent(peak)
 
     def half(self, fraction_bits: int) -> Fraction:
         return _TWO ** (-1 - fraction_bits)
@@ -59,7 +60,7 @@ class Fixed(Arithmetic):
         def one(value: ir.Expr) -> ir.Expr:
             bits = signal.fraction_bits - fraction_bits
             if bits <= 0:
-                return _times(2**-bits, cast(value, ctype))
+                return times(2**-bits, cast(value, ctype))
             if nearest:
                 value = ir.Op(
                     "+", value, ir.Const(2 ** (bits - 1), value.ctype, f"half_{bits}", _ROUNDS.format(bits))
@@ -90,9 +91,9 @@ class Fixed(Arithmetic):
                 else self.sum(code, [term], bits, total)
             )
 
-        stored, width, name = register.fraction_bits, self.accumulator.bits, register.var.name
+        stored, size, name = register.fraction_bits, self.accumulator.bits, register.var.name
         fine = [term for term in terms if self._extra_bits(term, stored)]
-        room = min(width - 2 - exponent(peak_of(fine)) - stored, width - 2)
+        room = min(size - 2 - exponent(peak_of(fine)) - stored, size - 2)
         extra = min([room, max((self._extra_bits(term, stored) for term in fine), default=0)])
         total: ir.Expr | None = None
         if extra > 0:
@@ -144,7 +145,7 @@ class Fixed(Arithmetic):
         signal, bits = term.signal, fraction_bits - term.signal.fraction_bits
         # A coefficient has 32 bits. The operand takes as much of any excess as it has room for.
         excess = max(0, exponent(term.gain_peak * _TWO**bits * (1 + _TWO**-30)) - 31) if signal.operand else 0
-        before = max(0, min(excess, 31 - _width(signal)))
+        before = max(0, min(excess, 31 - width(signal)))
         factor: ir.Const | ir.Var
         if isinstance(term.gain, Tunable):
             factor = code.coefficient(term, term.gain, bits - excess)
@@ -158,20 +159,13 @@ class Fixed(Arithmetic):
                 size = abs(int(factor.value)) << excess
                 if size.bit_count() == 1 or not signal.operand:
                     total = self._plus(
-                        total, _times(size, cast(value, self.accumulator)), sign * factor.value < 0
+                        total, times(size, cast(value, self.accumulator)), sign * factor.value < 0
                     )
                     continue
-            if sign < 0 and isinstance(factor, ir.Const):
-                sign, factor = (
-                    1,
-                    ir.Const(
-                        -factor.value, CType.I32, f"minus_{factor.name}", f"the negative of {factor.name}"
-                    ),
-                )
             if before:
-                value = code.let(f"{factor.name}_input", _times(2**before, value))
+                value = code.let(f"{factor.name}_input", times(2**before, value))
             product = ir.Product(factor, value, self.accumulator)
-            total = self._plus(total, _times(2 ** (excess - before), product), sign < 0)
+            total = self._plus(total, times(2 ** (excess - before), product), sign < 0)
         assert total is not None
         return total
 
@@ -181,12 +175,12 @@ class Fixed(Arithmetic):
         return ir.Op("-" if subtract else "+", total or ir.Const(0, self.accumulator), value)
 
 
-def _width(signal: Signal) -> int:
+def width(signal: Signal) -> int:
     """The bits of the signal's magnitude."""
     return math.ceil(signal.peak * _TWO**signal.fraction_bits).bit_length()
 
 
-def _times(factor: int, value: ir.Expr) -> ir.Expr:
+def times(factor: int, value: ir.Expr) -> ir.Expr:
     """A left shift, written as the product that C defines for negative values too."""
     bits = factor.bit_length() - 1
     name, note = (

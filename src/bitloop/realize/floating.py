@@ -29,7 +29,7 @@ class Floating(Arithmetic):
             raise DesignError(f"a constant is too large for {ctype.value}")
         return ir.Const(rounded(ctype, float(value)), ctype, name, note)
 
-    def sum_bits(self, peak: Fraction, terms: Sequence[Term] = (), operand_bits: int = 0) -> int:
+    def sum_bits(self, peak: Fraction, terms: Sequence[Term] = (), operand_bits: int | None = None) -> int:
         return 0
 
     def operand_bits(self, peak: Fraction) -> int:

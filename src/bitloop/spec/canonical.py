@@ -45,7 +45,7 @@ def digest(spec: "Spec") -> str:
 
 def _loop(spec: "Spec") -> dict[str, Any]:
     data = {"name": spec.name, "sample_time": _plain(spec.period)}
-    data |= _keys(spec, only=("compute_delay", "split_step"))
+    data |= _keys(spec, only=("compute_delay", "split_step", "optimize"))
     if spec.plant and "plant" in spec.model_fields_set:
         data["plant"] = _system(spec.plant, spec.nominal())
     if spec.loops:

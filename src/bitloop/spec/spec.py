@@ -94,6 +94,10 @@ class Spec(Table):
     formats: Annotated[tuple[Format, ...], PlainValidator(_formats)] = FORMATS[:3]
     split_step: Annotated[bool, PlainValidator(flag)] = False
     """Whether to emit the step as `output` and `update` too."""
+    optimize: Annotated[Literal["accuracy", "speed"], PlainValidator(choice(("accuracy", "speed")))] = (
+        "accuracy"
+    )
+    """With "speed", cheaper arithmetic is tried first, under the same proof and verdicts."""
     parameters: Annotated[Mapping[str, Parameter], PlainValidator(parameter_table)] = FrozenMap()
     loops: Annotated[tuple[Loop, ...], PlainValidator(loop_tables)] = Field((), alias="loop")
     """A cascade, the outermost loop first. The tables below then follow from its loops."""

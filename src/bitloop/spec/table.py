@@ -11,7 +11,7 @@ from bitloop.spec.values import folded
 
 T = TypeVar("T")
 
-_TOP_LEVEL = ("name", "sample_time", "sample_rate", "compute_delay", "formats", "split_step")
+_TOP_LEVEL = ("name", "sample_time", "sample_rate", "compute_delay", "formats", "split_step", "optimize")
 
 
 class FrozenMap(Mapping[str, T], Generic[T]):

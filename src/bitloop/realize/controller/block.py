@@ -13,6 +13,7 @@ from bitloop.realize.builder import Builder
 from bitloop.realize.controller.bumpless import BumplessTuning
 from bitloop.realize.controller.circle_sections import CircleSections
 from bitloop.realize.controller.external import ExternalSaturation
+from bitloop.realize.controller.direct_form import DirectSections
 from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.integrator import Integrator
 from bitloop.realize.controller.observer import Observer
@@ -49,10 +50,10 @@ class Controller(Block):
         self._sensor, self._inputs, self._hold, arithmetic = sensor, inputs, hold, code.arithmetic
         self._gains = Gains(code, structure, sensor, actuator, inputs.feedforward)
         self._on_circle = sensor.period is not None and structure.derivative
-        self._sections: Sections | CircleSections
+        self._sections: Sections | CircleSections | DirectSections
         with code.collect():  # these statements are dropped: only the peaks and scales are wanted
             error = error_of(code, inputs)
-            kind = CircleSections if self._on_circle else Sections
+            kind = CircleSections if self._on_circle else DirectSections if structure.direct else Sections
             self._sections = kind(code, structure.sections, self._unscaled_input(error).peak, sensor)
             self._stored = set(self._sections.read(None))
             _, signals = self._read()

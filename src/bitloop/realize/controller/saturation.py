@@ -52,7 +52,7 @@ class Demand:
 
     @property
     def limits(self) -> tuple[ir.Const, ir.Const]:
-        low, high = map(Fraction, self.port.limits)
+        low, high = self._code.arithmetic.reachable(self.port, self.fraction_bits)
         return self.level(low, "low", "the lower output limit"), self.level(
             high, "high", "the upper output limit"
         )

@@ -44,9 +44,9 @@ class Sections:
         for section in sections:
             bounds.append(self._bounds(section, bounds[-1].value))
         differences = [before.value + after.value for before, after in pairwise(bounds)]
-        # With a 32-bit accumulator each product shares its bits with its coefficient. Otherwise the widest
+        # With short operands each product shares its bits with its coefficient. Otherwise the widest
         # difference must fit an operand, and only the bound of the input is not rounded up.
-        narrow = self._arithmetic.accumulator is CType.I32
+        narrow = self._arithmetic.short_operands
         widest = 2 * peak if narrow else max(differences, default=peak)
         self.fraction_bits = self._arithmetic.operand_bits(widest * (1 + Fraction(len(sections) > 1, 2**28)))
         self._stored = [
@@ -90,14 +90,18 @@ class Sections:
                 rate = signals[section.rate]
                 least = min(section.coefficient / section.damping, section.damping) * _FINEST
                 move = Term(f"{section.name}_move", Fraction(1), rate)
-                code.assign(value.var, code.accumulate(value, [move], least))
+                code.assign(value.var, arithmetic.settling(code, value, [move], least))
                 terms = [
                     drive,
                     Term(f"{section.name}_damping", -section.damping, rate, f"the damping of {section.name}"),
                 ]
-                code.assign(stored.rate.var, code.accumulate(stored.rate, terms, section.damping * _FINEST))
+                code.assign(
+                    stored.rate.var, arithmetic.settling(code, stored.rate, terms, section.damping * _FINEST)
+                )
             elif stored.accumulates:
-                code.assign(value.var, code.accumulate(value, [drive], section.coefficient * _FINEST))
+                code.assign(
+                    value.var, arithmetic.settling(code, value, [drive], section.coefficient * _FINEST)
+                )
             elif section.coefficient == 1:
                 code.assign(value.var, source.expr)
             else:
@@ -142,7 +146,8 @@ class Sections:
     def _real(self, section: Section, difference: Fraction, bounds: _Bounds) -> _Stored:
         """Increments settle exactly where the pole is positive. Elsewhere, and where a fast pole would need a
         sum of 64 bits, the new value is the input less what remains of the difference."""
-        coefficient, wide = section.coefficient, self._arithmetic.accumulator is CType.I64
+        coefficient, arithmetic = section.coefficient, self._arithmetic
+        wide = not (arithmetic.is_float or arithmetic.short_operands)
         accumulates = coefficient <= Fraction(1, 2) or (coefficient < 1 and not wide)
         note = "the last input" if coefficient == 1 else f"low-pass, pole at z = {float(1 - coefficient):.9g}"
         terms = [self._sized(coefficient, difference, self.fraction_bits)] if accumulates else []
@@ -172,7 +177,7 @@ class Sections:
         terms = [Term(f"{section.name}_pole", pole, difference, f"the pole of {section.name}")]
         wide = arithmetic.sum_bits(peak_of(terms) + 2 * arithmetic.half(bits), terms, bits)
         product = self._code.sum(terms, wide)
-        if pole <= Fraction(-49, 100) and not arithmetic.is_float:
+        if pole <= Fraction(-49, 100) and wide > bits:
             return cast(ir.Shift(product, wide - bits, toward_zero=True), CType.I32)
         return arithmetic.rescale(Signal(product, difference.peak, wide), bits, CType.I32, nearest=True)
 

@@ -148,6 +148,8 @@ class Structure:
     bumpless: bool = True
     """Whether `tune` moves the integral so that the output stays."""
     external_saturation: bool = False
+    direct: bool = False
+    """Whether the sections are in direct form, and the terms read its states."""
 
     @property
     def weights_setpoint(self) -> bool:
