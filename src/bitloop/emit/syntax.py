@@ -161,6 +161,8 @@ class Writer:
                 return self._constants[expr] if name else literal(number, ctype)
             case ir.Var(name, _, stored):
                 return f"s->{name}" if stored else name
+            case ir.Cast(ir.LowBits(ir.Var() as whole, 32), CType.U32):
+                return f"(uint32_t){self.value(whole)}"
             case ir.Cast(arg, ctype):
                 return f"({ctype.value}){self._operand(arg)}"
             case ir.Shift(arg, bits, toward_zero):

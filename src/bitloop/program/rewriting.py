@@ -33,18 +33,18 @@ def without_stores(body: Sequence[ir.Statement]) -> tuple[ir.Statement, ...]:
 
 
 def with_own_return(body: Sequence[ir.Statement]) -> Sequence[ir.Statement]:
-    """If only a few stores and the return follow the last limit test, the rare branch gets a copy of them.
+    """If only a few stores and the return follow an integer limit test, its branch gets a copy of them.
 
     The usual path then shares no code with it, so a compiler need not bring their registers into line.
     """
     statements = ir.flattened(body)
     for start in range(len(statements) - 2, max(-1, len(statements) - 2 - _LONGEST_TAIL), -1):
-        test, tail = statements[start], statements[start + 1 :]
-        if isinstance(test, ir.Assign) and test.target.stored:
-            continue
-        rare = isinstance(test, ir.If) and isinstance(test.condition, ir.Outside) and not test.otherwise
-        if rare and isinstance(test, ir.If) and isinstance(tail[-1], ir.Return) and len(tail) > 1:
-            return [*statements[:start], replace(test, then=(*test.then, *tail)), *tail]
+        tail = statements[start + 1 :]
+        match statements[start], tail:
+            case ir.Assign(ir.Var(stored=True)), _:
+                continue
+            case ir.If(ir.Outside(arg), then, ()) as test, [_, *_, ir.Return()] if not arg.ctype.is_float:
+                return [*statements[:start], replace(test, then=(*then, *tail)), *tail]
         break
     return body
 

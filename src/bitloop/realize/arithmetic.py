@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from bitloop.program import ir
-from bitloop.program.interface import CType, Port
+from bitloop.program.interface import CType, Number, Port
 from bitloop.realize.signals import Register, Signal, Term
 
 if TYPE_CHECKING:
@@ -34,10 +34,12 @@ class Arithmetic(ABC):
         """The same format with its widest accumulator, for work that is done rarely."""
         return self
 
-    def reachable(self, port: Port, fraction_bits: int) -> tuple[Fraction, Fraction]:
-        """The limits of an output that is read from a sum with these fraction bits."""
-        low, high = map(Fraction, port.limits)
-        return low, high
+    def reachable(self, port: Port, fraction_bits: int, moving: bool = False) -> tuple[Number, Number]:
+        """The limits of an output that is read from a sum with these fraction bits.
+
+        With `moving`, any count can become a limit at run time.
+        """
+        return port.limits
 
     def settling(
         self, code: "Builder", register: Register, terms: Sequence[Term], least: Fraction

@@ -24,6 +24,7 @@ from bitloop.realize.floating import Floating
 from bitloop.realize.realization import Realization
 from bitloop.realize.state_feedback.chain import state_feedback_chain
 from bitloop.realize.speed import RESPONSE_ERROR, Plan, cheaper
+from bitloop.realize.state_feedback.chain import state_feedback_chain
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan, state_feedback_plan
 from bitloop.realize.trial import OpenLoopTrial, Trial
 from bitloop.simulate.scenarios import StandardScenario, standard_scenarios, trial_scenarios

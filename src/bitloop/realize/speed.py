@@ -19,7 +19,7 @@ RESPONSE_ERROR = {"q15": 2**-9, "q31": 2**-12, "f32": 2**-16, "f64": 2**-30}
 def cheaper(plan: Plan, usual: Sequence[Arithmetic], sensor: Port) -> list[tuple[Plan, Arithmetic]]:
     """From the cheapest on. `usual` are the arithmetics that are tried without `optimize`."""
     is_float = sensor.ctype.is_float
-    direct = in_direct_form(plan, is_float) if isinstance(plan, Structure) else None
+    direct = in_direct_form(plan, is_float) if isinstance(plan, Structure) and not sensor.period else None
     if is_float:
         return [(direct, usual[0])] if direct else []
     short = [arithmetic for arithmetic in usual if arithmetic.short_operands]

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 from bitloop.errors import DesignError
 from bitloop.program import ir
-from bitloop.program.interface import CType, Port
+from bitloop.program.interface import CType, Number, Port
 from bitloop.realize.arithmetic import cast
 from bitloop.realize.builder import Builder
 from bitloop.realize.fixed import Fixed, times, width
@@ -41,14 +41,17 @@ class UpperWord(Fixed):
         most = 31 - exponent(peak)
         return min(most, 30 if operand_bits is None else operand_bits)
 
-    def reachable(self, port: Port, fraction_bits: int) -> tuple[Fraction, Fraction]:
-        low, high = super().reachable(port, fraction_bits)
-        if fraction_bits > 0:
-            return low, high
-        step, half = _TWO**-fraction_bits, self.half(0)
-        if port.counted or step * _OUTPUT_STEPS > port.span:
+    def constant(
+        self, value: Fraction, fraction_bits: int, ctype: CType, name: str = "", note: str = ""
+    ) -> ir.Const:
+        """A tie rounds down, so that a sum without fraction bits drops the half count of its levels."""
+        return ir.Const(math.ceil(value * _TWO**fraction_bits - Fraction(1, 2)), ctype, name, note)
+
+    def reachable(self, port: Port, fraction_bits: int, moving: bool = False) -> tuple[Number, Number]:
+        step, (low, high) = 2 ** max(0, -fraction_bits), map(int, port.limits)
+        if step > 1 and (moving or port.counted or step * _OUTPUT_STEPS > port.span):
             raise DesignError(f"a sum would hold the {port.name} only in steps of {step} counts")
-        return math.ceil(low / step) * step - half, math.floor(high / step) * step - half
+        return -(-low // step) * step, high // step * step
 
     def sum(self, code: Builder, terms: Sequence[Term], fraction_bits: int, start: ir.Expr | None) -> ir.Expr:
         for term in terms:

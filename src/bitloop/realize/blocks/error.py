@@ -49,7 +49,7 @@ class CommonScale(Block):
         low, high = min(low for low, _ in ranges), max(high for _, high in ranges)
         room = arithmetic.operand_bits(max(high - low, -low, high) * (1 + Fraction(1, 2**20)))
         # A converter's counts are real, and are kept wherever an operand can hold them.
-        keeps_counts = port.counted or port.period or arithmetic.accumulator is CType.I32
+        keeps_counts = port.counted or port.period or arithmetic.short_operands
         least = min(0, *(one.fraction_bits for one in pair)) if keeps_counts else room
         bits = min(max(one.fraction_bits for one in pair), max(room, least))
         if not arithmetic.is_float:

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from bitloop.errors import DesignError
 from bitloop.program import ir
 from bitloop.program.interface import Port
 from bitloop.realize.blocks.follower import Follower
@@ -30,6 +31,8 @@ class Ramp(Follower):
             low, high = -peak * MARGIN, peak * MARGIN
         # The accumulator also holds the distance to the target, and on a circle a whole turn.
         self._bits = bits = arithmetic.sum_bits(max(high - low, 2 * peak))
+        if bits < 0:
+            raise DesignError("a sum cannot hold every count of the setpoint's ramp")
         self._slope = Slope(code, "setpoint", min(step, port.span), port.peak, bits)
         bounds, note = (
             (low * 2**bits, (high + 2 * arithmetic.half(0) * bool(half_turn)) * 2**bits),

@@ -12,8 +12,8 @@ from bitloop.realize.blocks.output import Hold
 from bitloop.realize.builder import Builder
 from bitloop.realize.controller.bumpless import BumplessTuning
 from bitloop.realize.controller.circle_sections import CircleSections
-from bitloop.realize.controller.external import ExternalSaturation
 from bitloop.realize.controller.direct_form import DirectSections
+from bitloop.realize.controller.external import ExternalSaturation
 from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.integrator import Integrator
 from bitloop.realize.controller.observer import Observer

@@ -13,7 +13,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from bitloop.program import ir
-from bitloop.program.interface import CType, Port
+from bitloop.program.interface import Port
 from bitloop.realize.arithmetic import cast
 from bitloop.realize.builder import Builder
 from bitloop.realize.controller.structure import Section, Source
@@ -32,7 +32,7 @@ class CircleSections:
         delay = max((section.damping or 1) / section.coefficient for section in sections)
         bound = peak * min(Fraction(MOST_LAG), 2 * max(delay, Fraction(2)))
         self.fraction_bits = bits = arithmetic.operand_bits(bound)
-        if bits < 0 and (port.counted or arithmetic.accumulator is CType.I32):  # no count may be lost
+        if bits < 0 and (port.counted or arithmetic.short_operands):  # no count may be lost
             self.fraction_bits, bound = 0, min(bound, Fraction(2**31 - 2))
         self.fraction_bits = bits = max(bits, self.fraction_bits)
         blank = Signal(ir.Var("", arithmetic.accumulator), bound, bits)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from bitloop.program import ir
-from bitloop.program.interface import Port
+from bitloop.program.interface import Number, Port
 from bitloop.realize.arithmetic import cast
 from bitloop.realize.blocks.limit_flag import flagging
 from bitloop.realize.builder import Builder, ends
@@ -52,10 +52,13 @@ class Demand:
 
     @property
     def limits(self) -> tuple[ir.Const, ir.Const]:
-        low, high = self._code.arithmetic.reachable(self.port, self.fraction_bits)
+        low, high = map(Fraction, self._reachable())
         return self.level(low, "low", "the lower output limit"), self.level(
             high, "high", "the upper output limit"
         )
+
+    def _reachable(self, moving: bool = False) -> tuple[Number, Number]:
+        return self._code.arithmetic.reachable(self.port, self.fraction_bits, moving)
 
     def limited(self, var: ir.Var) -> Signal:
         """A sum that is within the limits."""
@@ -64,6 +67,7 @@ class Demand:
 
     def member(self, name: str, note: str) -> ir.Var:
         """A member that holds a sum within the limits."""
+        self._reachable(moving=True)
         (low, high), scale = self.limits, self.port.scale * 2.0**-self.fraction_bits
         note += "" if low.ctype.is_float else ", with the output's offset and half a count"
         return self._code.member(name, low.ctype, (low.value, high.value), note, scale, self.port.unit, 0)
@@ -71,7 +75,7 @@ class Demand:
     def from_output(self, code: Builder, argument: ir.Var) -> ir.Expr:
         """An argument of the output's type as a sum, clamped to the output's range."""
         arithmetic = code.arithmetic
-        limits = ends(*self.port.limits, arithmetic.operand_type, "output", "end of the output's range")
+        limits = ends(*self._reachable(), arithmetic.operand_type, "output", "end of the output's range")
         clamped = code.let(
             f"{argument.name}_value", ir.Clamp(cast(argument, arithmetic.operand_type), *limits)
         )
