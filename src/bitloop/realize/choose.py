@@ -22,7 +22,6 @@ from bitloop.realize.controller.structure import Structure, structure_of
 from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
 from bitloop.realize.realization import Realization
-from bitloop.realize.state_feedback.chain import state_feedback_chain
 from bitloop.realize.speed import RESPONSE_ERROR, Plan, cheaper
 from bitloop.realize.state_feedback.chain import state_feedback_chain
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan, state_feedback_plan
@@ -173,7 +172,9 @@ class Realizer:
                 return self._build(interface, arithmetic)
         return found
 
-    def _faster(self, interface: Interface, trial: Trial | OpenLoopTrial, reasons: list[str]) -> Realization | None:
+    def _faster(
+        self, interface: Interface, trial: Trial | OpenLoopTrial, reasons: list[str]
+    ) -> Realization | None:
         """The first of the cheaper realizations that has no flaw. `reasons` gains those of the others."""
         usual = _arithmetics(self.structure, interface.measurements)
         allowed = RESPONSE_ERROR[interface.format]
