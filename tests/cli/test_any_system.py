@@ -121,13 +121,15 @@ def test_pip_alone_is_enough():
     ("fault", "message"),
     [
         ("*(volatile int *)8 = 1;", "crashed with (SIGSEGV|SIGBUS|an access violation)"),
-        ('for (;;) { __asm__ volatile(""); }', "did not return within 2 s"),
+        ('for (;;) { __asm__ volatile(""); }', "did not return within 0.5 s"),
         ('printf("%999d", getchar()); fflush(stdout); fputs("bye", stderr); exit(7);', "status 7:\n  bye"),
     ],
 )
 def test_c_that_crashes_hangs_or_prints_is_reported(fault, message):
     edits = {"/* top */": "#include <stdio.h>\n#include <stdlib.h>", "/* step */": fault}
-    runner = HostRunner(toy.write(Path(), "q15", edits), Path(), time_limit=2)
+    runner = HostRunner(
+        toy.write(Path(), "q15", edits), Path(), time_limit=0.5 if "for (;;)" in fault else 30
+    )
     with runner, pytest.raises(RunError, match=message):
         runner.run(toy.steps("q15", 1))
 

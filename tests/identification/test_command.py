@@ -10,13 +10,14 @@ from support.manual import blocks
 from support.tools import ROOT
 
 import bitloop
+from bitloop.lti import complex_math
 
 OVEN = ROOT / "docs" / "oven.csv"
 
 
 def bode(path, num, den, delay, low, high):
     s = 1j * np.geomspace(low, high, 60)
-    response = np.polyval(num, s) / np.polyval(den, s) * np.exp(-s * delay)
+    response = np.polyval(num, s) / np.polyval(den, s) * complex_math.exp(-s * delay)
     columns = s.imag, 20 * np.log10(np.abs(response)), np.angle(response, deg=True)
     return write_csv(path, "w (rad/s),gain (dB),phase (deg)", *columns)
 

@@ -16,7 +16,8 @@ from support.toy import INIT
 from bitloop.errors import RunError
 from bitloop.program.interface import layout
 from bitloop.program.runner import Call, Steps
-from bitloop.run.host import HostRunner, Loop
+from bitloop.run.host import HostRunner
+from bitloop.run.loop import LoopSteps
 
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Wshadow -Wmissing-prototypes -Werror -Os"
 HANG = {"/* step */": 'for (;;) { __asm__ volatile(""); }'}
@@ -150,7 +151,7 @@ def test_large_actions_may_queue(tmp_path):
 def test_malformed_actions_never_reach_the_c(tmp_path):
     face = dataclasses.replace(toy.write(tmp_path, "q15"), split=False)
     with HostRunner(face, tmp_path) as runner:
-        for action in (Call("step"), Call("resume", b"1"), Steps(b"123"), Steps(b"", True), Loop(b"")):
+        for action in (Call("step"), Call("resume", b"1"), Steps(b"123"), Steps(b"", True), LoopSteps(b"")):
             with pytest.raises(ValueError):
                 runner.run(action)
         with pytest.raises(ValueError, match="nothing was submitted"):

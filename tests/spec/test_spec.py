@@ -1,4 +1,5 @@
 import hashlib
+import inspect
 import pickle
 from decimal import Decimal
 from fractions import Fraction
@@ -6,10 +7,12 @@ from fractions import Fraction
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pydantic import PlainValidator
 from support.commands import python
 
 from bitloop.errors import SpecError
 from bitloop.spec import Compensator, Deadbeat, Parameter, Pid, Plant, Require, Scenario, Signal, Spec
+from bitloop.spec.table import Table
 
 
 def test_python_and_toml_agree(edited):
@@ -160,3 +163,14 @@ def test_any_value_of_any_key_is_taken_or_refused_in_plain_words(built, value):
 def test_no_numerical_library_is_loaded():
     code = "import sys, bitloop.spec; print(sorted({'numpy', 'scipy', 'jinja2'} & set(sys.modules)))"
     assert python(code) == "[]\n"
+
+
+def test_each_validator_takes_the_value_alone():
+    """pydantic 2.7 passes an object of its own to a second parameter, even to one that has a default."""
+    tables = [Table]
+    for table in tables:
+        tables += table.__subclasses__()
+        for name, field in table.model_fields.items():
+            for validator in (one for one in field.metadata if isinstance(one, PlainValidator)):
+                parameters = inspect.signature(validator.func).parameters.values()
+                assert sum(p.kind is p.POSITIONAL_OR_KEYWORD for p in parameters) == 1, (table, name)

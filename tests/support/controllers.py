@@ -1,5 +1,7 @@
 """Specs for tests, and their generated C compiled and ready to call."""
 
+from itertools import starmap
+
 import bitloop
 from bitloop.build import Build
 from bitloop.program.interface import layout
@@ -59,7 +61,7 @@ class Compiled:
         self.state = unpack(self.interface.state, self.runner.run(Call(function, packed)))[0]
 
     def steps(self, pairs):
-        packed = b"".join(layout(self.interface.inputs).pack(*pair) for pair in pairs)
+        packed = b"".join(starmap(layout(self.interface.inputs).pack, pairs))
         records = unpack(self.interface.record, self.runner.run(Steps(packed)))
         self.state = records[-1]
         return records["output"].tolist()

@@ -44,7 +44,7 @@ class OperatingPoint(Table):
 
     example = "{ output = 0, measurement = 293 }"
 
-    output: Annotated[Formula, PlainValidator(formula)] = Fraction(0)
+    output: Annotated[Formula, PlainValidator(lambda value: formula(value))] = Fraction(0)
     measurement: Annotated[Formula | tuple[Formula, ...], PlainValidator(_levels)] = Fraction(0)
     """With several measurements a list, or one value for the first while the others are 0."""
 

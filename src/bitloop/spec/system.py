@@ -48,7 +48,7 @@ class System(Table):
     den: Annotated[tuple[Formula, ...] | None, PlainValidator(entries.coefficients)] = None
     zeros: Annotated[tuple[Root, ...] | None, PlainValidator(entries.roots)] = None
     poles: Annotated[tuple[Root, ...] | None, PlainValidator(entries.roots)] = None
-    gain: Annotated[Formula | None, PlainValidator(formula)] = None
+    gain: Annotated[Formula | None, PlainValidator(lambda value: formula(value))] = None
     A: Annotated[Matrix | None, PlainValidator(entries.entries_by_row)] = None
     B: Annotated[Matrix | None, PlainValidator(entries.entries_by_row)] = None
     C: Annotated[Matrix | None, PlainValidator(entries.entries_by_row)] = None

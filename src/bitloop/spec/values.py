@@ -119,7 +119,8 @@ def choice(options: Sequence[str]) -> Callable[[object], str]:
 def flag(value: object) -> bool:
     """True or false."""
     value = native(value)
-    word = folded(str(value)) if isinstance(value, str) or value in (0, 1) else ""
+    is_number = isinstance(value, numbers.Real) or (isinstance(value, Decimal) and value.is_finite())
+    word = folded(str(value)) if isinstance(value, str) or (is_number and value in (0, 1)) else ""
     if word in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         return word in ("true", "yes", "on", "1")
     raise Problem(f"{shown(value)} is not a choice. Use true or false.")

@@ -157,7 +157,7 @@ class StateFeedback(_Gain, ControllerTable):
     K: Annotated[tuple[Fraction, ...] | None, PlainValidator(lambda value: each(vector(value), number))] = (
         None
     )
-    N: Annotated[Fraction | None, PlainValidator(number)] = None
+    N: Annotated[Fraction | None, PlainValidator(lambda value: number(value))] = None
     """The gain from the setpoint to the output. By default, that which gives unit gain at rest."""
     domain: Annotated[Domain, PlainValidator(choice(("s", "z")))] = "s"
     integral: Annotated[bool, PlainValidator(flag)] = False
