@@ -37,7 +37,7 @@ def idiom(node: ir.Expr | ir.Outside) -> Idiom | None:
             return Idiom("shift", CType.I32, (x, ir.Const(bits, CType.I32)))
         case ir.Outside(x, low, high) if x.ctype in (CType.I32, CType.I64):
             bits = min(_trailing_zeros(int(low.value) | int(high.value) + 1), x.ctype.bits - 1)
-            if bits and max(-low.value, high.value) < 2 ** (bits + 8):
+            if bits > max(0, x.ctype.bits - 33) and max(-low.value, high.value) < 2 ** (bits + 8):
                 return Idiom("not_within", x.ctype, (x, low, high, ir.Const(bits, CType.I32)))
     return None
 

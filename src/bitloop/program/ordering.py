@@ -3,12 +3,14 @@
 A block reads all its state, adds up one long sum, and then updates the state. A compiler keeps to that order,
 and so has to park values on the stack. Here each update comes as early as it can, after those terms of the
 sum that can be computed by then. Integer sums are exact, so the order of their terms changes no bit.
+Only sums of 32 bits gain from this.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from bitloop.program import ir
+from bitloop.program.interface import CType
 from bitloop.program.program import Program
 
 _LONG = 3
@@ -27,7 +29,7 @@ def with_early_updates(program: Program) -> Program:
 
 def _ordered(body: tuple[ir.Statement, ...]) -> tuple[ir.Statement, ...]:
     for index, total in enumerate(body):
-        if _is_local(total) and isinstance(total, ir.Assign) and not total.target.ctype.is_float:
+        if _is_local(total) and isinstance(total, ir.Assign) and total.target.ctype is CType.I32:
             start, end = index, index + 1
             while start and _is_local(body[start - 1]):
                 start -= 1

@@ -12,7 +12,7 @@ from bitloop.realize.upper_word import UpperWord
 
 Plan = Structure | StateFeedbackPlan
 
-RESPONSE_ERROR = {"q15": 2**-9, "q31": 2**-12, "f32": 2**-16, "f64": 2**-30}
+RESPONSE_ERROR = {"q15": 2**-9, "q31": 2**-10, "f32": 2**-16, "f64": 2**-30}
 """The most by which the frequency response of a cheaper realization may be off."""
 
 

@@ -49,6 +49,7 @@ def loop_spec(spec: Spec, index: int, plant: TransferFunction, values: Mapping[s
         drives=inner[0].measurement if inner else None,
         sample_time=spec.period * loop.every,
         compute_delay=0 if inner else spec.compute_delay,
+        optimize=spec.optimize,
         # A lifted plant can have a higher order and longer numbers than a user may write.
         plant=Plant.model_construct(operating_point=rest, **keys),
         controller=loop.controller,
