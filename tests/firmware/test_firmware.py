@@ -146,7 +146,11 @@ def test_the_selftest_passes(example):
 def test_hil_passes_over_the_emulated_uart(example):
     """Scenarios are no part of the hash, so a short one can stand in. The stress inputs run in full."""
     level = 0.2 if example.name == "pendulum" else 1.0
-    short = [example.spec.scenarios[0].replace(duration=None, samples=150, setpoint=level, disturbance=0, require=None)]
+    short = [
+        example.spec.scenarios[0].replace(
+            duration=None, samples=150, setpoint=level, disturbance=0, require=None
+        )
+    ]
     with example.started("run-hil") as emulator:
         port = re.search(r"/dev/\S+", emulator.stdout.readline().decode())[0]
         verification = bitloop.hil(example.spec.replace(scenarios=short), port, timeout=60, boot_time=0)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+from bitloop.errors import SpecError
 from bitloop.program import ir
 from bitloop.program.interface import Field, Interface, Setter
 from bitloop.program.program import Program
@@ -35,6 +36,7 @@ def assemble(interface: Interface, blocks: Sequence[Block]) -> Program:
         functions.append(_function("output", interface.inputs, ((block, block.output) for block in blocks)))
     # The widest members come first, which leaves no gaps in the struct.
     members = tuple(sorted(blocks[0].code.members.values(), key=lambda member: -member.var.ctype.bits))
+    _check_names(interface, functions)
     state = tuple(Field(member.var.name, member.var.ctype) for member in members)
     return Program(
         replace(interface, state=state, setters=tuple(setters)),
@@ -46,8 +48,20 @@ def assemble(interface: Interface, blocks: Sequence[Block]) -> Program:
         members,
         tuple(ellipse for block in blocks for ellipse in block.code.ellipses),
         tuple(block.note for block in blocks if block.note),
-        tuple(owner.var.name for block in blocks for owner in block.code.residuals),
+        tuple(dict.fromkeys(owner.var.name for block in blocks for owner in block.code.residuals)),
     )
+
+
+def _check_names(interface: Interface, functions: Iterable[ir.Function]) -> None:
+    """The user names the measurements, so one may have the name of something in the step."""
+    given = {port.name for port in interface.measurements}
+    for node in ir.walk(*(statement for function in functions for statement in function.body)):
+        named = node.target if isinstance(node, ir.Assign) else node if isinstance(node, ir.Const) else None
+        if named and named.name in given:
+            raise SpecError(
+                f'measurement: the generated C needs the name "{named.name}" for itself. '
+                f'Rename the measurement, for example to "measured_{named.name}".'
+            )
 
 
 def _function(

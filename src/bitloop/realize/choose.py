@@ -51,18 +51,6 @@ class Realizer:
     @cached_property
     def structure(self) -> Structure | StateFeedbackPlan:
         design, law = self.design, self.design.law
-        data = design.spec.canonical()
-        keys = {*data, *data["controller"], *data["output"]} - {"gain"}
-        keys |= {key for signal in design.spec.measurements for key, value in signal if value}
-        later = "setpoint feedforward valid wrap filter adjustable rate_limit deadband integral_limit"
-        for key in (keys | {*design.spec.controller.tunable}) & {
-            *later.split(),
-            "gain",
-            "bumpless",
-            "external_saturation",
-        }:
-            if isinstance(law, StateFeedbackLaw):
-                raise DesignError(f"{design.spec.label}: {key} can be designed, but has no C yet. Remove it.")
         if isinstance(law, StateFeedbackLaw):
             return state_feedback_plan(design, law)
         if not isinstance(law, PidLaw) and len(law.controller.den) > MAX_ORDER + 1:

@@ -38,7 +38,9 @@ def _design(spec: Spec, retry: Retry) -> Design:
     if isinstance(law, LinearLaw) and "gain" in keys.tunable:
         low, high = (exact(end, "gain") for end in keys.tunable["gain"])
         law = replace(law, gain=(low, high))
-    feedback, setpoint_path = filters.whole_paths(controller.feedback, controller.setpoint_path)
+    feedback, setpoint_path = filters.whole_paths(
+        controller.feedback, controller.setpoint_path, controller.feedforward_path
+    )
     analysis = loop_of(spec, plant, feedback, setpoint_path)
     if controller.other_feedback:
         others = (filters.whole_paths(path, path)[0] for path in controller.other_feedback)

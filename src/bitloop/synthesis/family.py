@@ -57,6 +57,8 @@ class SampledController:
     """The frequencies of its resonant terms in rad/s, the lowest first."""
     other_feedback: tuple[TransferFunction, ...] = ()
     """As `feedback`, and over the same denominator, for each measurement after the first."""
+    feedforward_path: TransferFunction | None = None
+    """From what is added to the demand to the output, if the controller sees the sum and reacts to it."""
 
 
 def frequency_text(frequency: float | Fraction) -> str:

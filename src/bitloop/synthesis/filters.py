@@ -35,9 +35,15 @@ class Filters:
         return in_series(plant, self.measurement) if self.measurement else plant
 
     def whole_paths(
-        self, feedback: TransferFunction, setpoint_path: TransferFunction
+        self,
+        feedback: TransferFunction,
+        setpoint_path: TransferFunction,
+        added: TransferFunction | None = None,
     ) -> tuple[TransferFunction, TransferFunction]:
-        """A controller's two paths with the filters and the feedforward in them, over one denominator."""
+        """A controller's two paths with the filters and the feedforward in them, over one denominator.
+
+        `added` is the path from the feedforward to the output, over that of `feedback`, where it is not 1.
+        """
         (m, m_den), (s, s_den) = (
             (model.exact_num, model.exact_den) if model else (ONE, ONE)
             for model in (self.measurement, self.setpoint)
@@ -46,7 +52,10 @@ class Filters:
             (self.feedforward.exact_num, self.feedforward.exact_den) if self.feedforward else ((0,), ONE)
         )
         den, period = multiply(feedback.exact_den, m_den, s_den, f_den), feedback.exact_sample_time
-        forward = add(multiply(setpoint_path.exact_num, f_den), multiply(f, feedback.exact_den))
+        forward = add(
+            multiply(setpoint_path.exact_num, f_den),
+            multiply(f, added.exact_num if added else feedback.exact_den),
+        )
         return (
             TransferFunction(multiply(feedback.exact_num, m, s_den, f_den), den, period),
             TransferFunction(multiply(forward, s, m_den), den, period),

@@ -20,11 +20,12 @@ def step_in_words(design: Design) -> Iterator[tuple[str, str]]:
     def rate(limit: float, unit: str) -> str:
         return f"at most {amount(limit, unit)} a second, or {amount(limit * spec.sample_time, unit)} a sample"
 
-    if measurement.valid:
-        yield (
-            "measurement.valid",
-            f"a reading outside {span(measurement.valid, measurement.unit)} holds the output",
-        )
+    for signal in spec.measurements:
+        if signal.valid:
+            yield (
+                f"{signal.name}.valid",
+                f"a reading outside {span(signal.valid, signal.unit)} holds the output",
+            )
     if design.turn:
         turn = f"{float(design.turn):.10g} {measurement.unit}".rstrip()
         yield "measurement.wrap", f"errors go the short way, and one turn is {turn}"

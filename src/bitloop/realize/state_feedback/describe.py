@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from bitloop.realize.state_feedback.block import ANTI_WINDUP
+from bitloop.realize.state_feedback.held import ANTI_WINDUP
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan
 from bitloop.spec import Spec
 from bitloop.synthesis.state_feedback.law import StateFeedbackLaw

@@ -1,115 +1,138 @@
 """The observer: the estimate of the plant's state, and the outputs that have yet to act on it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 
 from bitloop.program import ir
-from bitloop.program.interface import Port
+from bitloop.program.interface import Interface
+from bitloop.realize.arithmetic import cast
+from bitloop.realize.block import Block
 from bitloop.realize.builder import Builder
 from bitloop.realize.signals import MARGIN, Register, Signal, Term, peak_of
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan
-from bitloop.realize.state_feedback.quantities import Product, Quantity, reach_of, summed, terms_of
+from bitloop.realize.state_feedback.quantities import Deviation, Product, Quantity, reach_of, summed, terms_of
 
 _FINEST = Fraction(1, 2**16)
 """The error of the estimate, relative to its range, that must still be corrected in a float."""
 
 
-class Estimator:
-    """Each state has its own scale. The update is in innovation form, so a true estimate stays at rest."""
+class Estimator(Block):
+    """Reads the estimate, and compares it with the measurements. `EstimatorUpdate` advances it.
+
+    Each state has its own scale. The update is in innovation form, so a true estimate stays at rest.
+    """
+
+    title = "state estimate"
 
     def __init__(
-        self,
-        code: Builder,
-        plan: StateFeedbackPlan,
-        readings: Sequence[Quantity],
-        output: Quantity,
-        port: Port,
+        self, code: Builder, plan: StateFeedbackPlan, interface: Interface, measurements: Sequence[Signal]
     ) -> None:
-        """`readings` and `output` only show the scales and the peaks that they will have."""
-        self._code, self._plan, self._model, arithmetic = code, plan, plan.law.model, code.arithmetic
-        self._past: list[Quantity] = []
+        super().__init__(code)
+        self._plan, self._model, law, port = plan, plan.law.model, plan.law, interface.output
+        self._sensors = [
+            Deviation(code, *one)
+            for one in zip(interface.measurements, measurements, law.measurement_offsets, strict=True)
+        ]
+        self.readings = [sensor.result for sensor in self._sensors]
+        low, high = map(Fraction, port.limits)
+        count = Signal.between(code.local("applied", code.arithmetic.operand_type), low, high)
+        self.actuator = Deviation(code, port, count, law.output_offset)
+        output = self.actuator.result
+        self._stored_outputs, self._past = [], []
         for age in range(1, self._model.past_outputs + 1):
             note = f"the output of {age} step{'s' * (age > 1)} ago, less the operating point"
-            peak, bits = output.signal.peak, output.signal.fraction_bits
-            register = code.register(f"u{age}", arithmetic.operand_type, peak, bits, port, note)
-            self._past.append(
-                replace(output, name=f"u{age}", signal=replace(output.signal, expr=register.var))
-            )
-        self._estimates: list[Quantity] = []
-        for index, state in enumerate(plan.states):
-            unit = self._unit(index, readings)
-            peak = state.peak / abs(unit)
-            local = code.local(f"x_{state.name}", arithmetic.operand_type)
-            signal = Signal(local, peak, arithmetic.operand_bits(peak * MARGIN))
-            self._estimates.append(Quantity(local.name, signal, unit, peak))
-        self._registers: list[Register] = []
-        with code.collect():
-            innovations = self._innovations(readings)
-        for index, estimate in enumerate(self._estimates):
-            update, rest = self._update(index, innovations, output), self._rest(index, readings, output)
-            peak, operand_bits = estimate.signal.peak, estimate.signal.fraction_bits
-            most = max(peak + peak_of(update), peak_of(rest)) * MARGIN
-            bits = arithmetic.sum_bits(most, update + rest, operand_bits)
-            bound = peak if arithmetic.is_float else int(peak * Fraction(2) ** bits)
-            note = f"the estimate of {plan.states[index].name}, in the unit of the plant's model"
-            scale = float(estimate.unit / Fraction(2) ** bits)
-            var = code.member(
-                f"estimate_{plan.states[index].name}", arithmetic.accumulator, (-bound, bound), note, scale
-            )
-            self._registers.append(Register(var, peak, bits, operand_bits))
-
-    @property
-    def members(self) -> list[ir.Var]:
-        return [*(register.var for register in self._registers), *(past.signal.var for past in self._past)]
-
-    def read(self, readings: Sequence[Quantity]) -> tuple[list[Product], list[Quantity]]:
-        """The products that make K x for the state at which the new output will act; and the innovations."""
-        code, law = self._code, self._plan.law
-        for register, estimate in zip(self._registers, self._estimates, strict=True):
-            signal = estimate.signal
-            value = code.arithmetic.rescale(
-                register.signal, signal.fraction_bits, signal.var.ctype, nearest=True
-            )
-            code.assign(signal.var, value)
-        innovations = self._innovations(readings)
-        products = [
+            signal, name = output.signal, f"output_{age}"
+            stored = code.register(name, count.var.ctype, signal.peak, signal.fraction_bits, port, note)
+            self._stored_outputs.append(stored.var)
+            self._past.append(output.named(code.local(name, count.var.ctype)))
+        self._estimates = [self._estimate(index) for index in range(len(plan.states))]
+        with code.collect():  # these statements are dropped: only the peaks and scales are wanted
+            self._innovations = self._compare()
+        self._registers = [self._register(index) for index in range(len(plan.states))]
+        self.products: list[Product] = [
             *zip(law.state_gain, self._estimates, strict=False),
             *zip(law.past_gains, self._past, strict=True),
-            *zip(self._plan.on_innovations, innovations, strict=True),
+            *zip(plan.on_innovations, self._innovations, strict=True),
         ]
-        return products, innovations
+        """They add up to K x, for the state at which the new output will act."""
+        has_state = self._registers or self._past
+        self.started = code.flag("started", "0 until the first step", 1) if has_state else None
+        """The block after this one sets it."""
+        own = (*self.readings, *self._estimates, *self._past, *self._innovations)
+        self.outputs = tuple(dict.fromkeys(one.signal for one in own if one.signal not in measurements))
 
-    def advance(self, innovations: Sequence[Quantity], output: Quantity) -> None:
-        code, least = self._code, self._plan.observer_decay * _FINEST
-        note = "The observer is given the output that was applied. The clamps only prevent overflow."
+    def init(self) -> None:
+        self.code.clear(*(register.var for register in self._registers), *self._stored_outputs)
+
+    def step(self) -> None:
+        for sensor in self._sensors:
+            sensor.write()
+        if self.started:
+            with self.code.when(
+                ir.Unset(self.started), "The first step takes the plant to have been at rest."
+            ):
+                self._rest(self._holding_output())
+        self._read()
+
+    def resume(self) -> None:
+        """It needs the output that is taken over, so the next block calls `take_over`."""
+
+    def take_over(self, limited: Signal) -> None:
+        for sensor in self._sensors:
+            sensor.write()
+        self._rest(self._applied(limited))
+        self._read()
+
+    def advance(self, limited: Signal) -> None:
+        code, least, output = self.code, self._plan.observer_decay * _FINEST, self._applied(limited)
         for index, register in enumerate(self._registers):
-            value = code.accumulate(register, self._update(index, innovations, output), least)
-            value = code.let(f"next_{self._plan.states[index].name}", value, "" if index else note)
-            code.assign(register.var, code.clamp(value, register))
-        for older, newer in reversed(list(zip(self._past, [output, *self._past], strict=False))):
-            code.assign(older.signal.var, newer.signal.expr)
+            value = code.accumulate(register, self._update(index), least)
+            code.assign(
+                register.var, code.clamp(code.let(f"next_{self._plan.states[index].name}", value), register)
+            )
+        for stored, newer in zip(self._stored_outputs, [output, *self._past], strict=False):
+            code.assign(stored, newer.signal.expr)
 
-    def rest(self, readings: Sequence[Quantity], output: Quantity) -> None:
-        """Take the state that these measurements and this output would leave, had they always been there."""
-        code = self._code
-        for index, register in enumerate(self._registers):
-            total = code.sum(self._rest(index, readings, output), register.fraction_bits)
-            code.assign(register.var, code.clamp(total, register))
-        for past in self._past:
-            code.assign(past.signal.var, output.signal.expr)
-
-    def _unit(self, index: int, readings: Sequence[Quantity]) -> Fraction:
+    def _estimate(self, index: int) -> Quantity:
         """In fixed point, a state that is measured counts as its sensor does, which saves a product."""
-        for row, reading in zip(self._model.C, readings, strict=True):
-            if not self._code.arithmetic.is_float and row[index] and sum(map(bool, row)) == 1:
-                return reading.unit / row[index]
-        return Fraction(1)
+        arithmetic, state, unit = self.code.arithmetic, self._plan.states[index], Fraction(1)
+        for row, reading in zip(self._model.C, self.readings, strict=True):
+            if not arithmetic.is_float and row[index] and sum(map(bool, row)) == 1:
+                unit = reading.unit / row[index]
+        local, peak = self.code.local(f"x_{state.name}", arithmetic.operand_type), state.peak / abs(unit)
+        return Quantity(local.name, Signal(local, peak, arithmetic.operand_bits(peak * MARGIN)), unit, peak)
 
-    def _innovations(self, readings: Sequence[Quantity]) -> list[Quantity]:
-        """Each measurement less what the estimate expects of it."""
-        code, found = self._code, []
-        for reading, row, through in zip(readings, self._model.C, self._model.D, strict=True):
+    def _register(self, index: int) -> Register:
+        arithmetic, name, estimate = (
+            self.code.arithmetic,
+            self._plan.states[index].name,
+            self._estimates[index],
+        )
+        update, rest, signal = (
+            self._update(index),
+            self._at_rest(index, self.actuator.result),
+            estimate.signal,
+        )
+        most = max(signal.peak + peak_of(update), peak_of(rest)) * MARGIN
+        bits = arithmetic.sum_bits(most, update + rest, signal.fraction_bits)
+        factor = Fraction(2) ** bits
+        bound = signal.peak if arithmetic.is_float else int(signal.peak * factor)
+        note, scale = f"the estimate of {name}, in the model's unit", float(estimate.unit / factor)
+        var = self.code.member(f"estimate_{name}", arithmetic.accumulator, (-bound, bound), note, scale)
+        return Register(var, signal.peak, bits, signal.fraction_bits)
+
+    def _read(self) -> None:
+        code, rescale = self.code, self.code.arithmetic.rescale
+        for register, signal in zip(self._registers, (one.signal for one in self._estimates), strict=True):
+            code.assign(signal.var, rescale(register.signal, signal.fraction_bits, signal.var.ctype, True))
+        for stored, past in zip(self._stored_outputs, self._past, strict=True):
+            code.assign(past.signal.var, stored)
+        self._compare()
+
+    def _compare(self) -> list[Quantity]:
+        """The innovations: each measurement less what the estimate expects of it."""
+        code, found = self.code, []
+        for reading, row, through in zip(self.readings, self._model.C, self._model.D, strict=True):
             expected = [*zip(row, self._estimates, strict=False), *((through, u) for u in self._past[-1:])]
             products = [(Fraction(1), reading), *((-gain, one) for gain, one in expected if gain)]
             if len(products) > 1:
@@ -120,16 +143,62 @@ class Estimator:
             found.append(reading)
         return found
 
-    def _update(self, index: int, innovations: Sequence[Quantity], output: Quantity) -> list[Term]:
-        state, outputs = self._plan.states[index], [output, *self._past]
+    def _applied(self, limited: Signal) -> Quantity:
+        count, note = self.actuator.source.var, "The observer is given the output that is really applied."
+        self.code.assign(count, self.code.arithmetic.rescale(limited, 0, count.ctype), note)
+        self.actuator.write()
+        return self.actuator.result
+
+    def _holding_output(self) -> Quantity:
+        """The output that holds the plant at the first measurement."""
+        code, output, arithmetic = self.code, self.actuator.result, self.code.arithmetic
+        value: ir.Expr = code.zero(arithmetic.operand_type)
+        if terms := terms_of(
+            code, "holding_per", [(self._plan.law.holding_output, self.readings[0])], output.unit
+        ):
+            peak, wanted = (peak_of(terms) + output.reach + 1) * MARGIN, output.signal.fraction_bits
+            bits = arithmetic.sum_bits(peak, terms, wanted)
+            total = Signal(code.sum(terms, bits), peak, bits, operand=False)
+            value = arithmetic.rescale(total, wanted, arithmetic.accumulator, nearest=True)
+        return output.named(code.let("holding", cast(self.actuator.limited(value), arithmetic.operand_type)))
+
+    def _rest(self, output: Quantity) -> None:
+        """Take the state that these measurements and this output would leave, had they always been there."""
+        code = self.code
+        for index, register in enumerate(self._registers):
+            total = code.sum(self._at_rest(index, output), register.fraction_bits)
+            code.assign(
+                register.var, code.clamp(code.let(f"{self._plan.states[index].name}_rest", total), register)
+            )
+        for stored in self._stored_outputs:
+            code.assign(stored, output.signal.expr)
+
+    def _update(self, index: int) -> list[Term]:
+        state, outputs = self._plan.states[index], [self.actuator.result, *self._past]
         products = [
             *zip(state.drift, self._estimates, strict=True),
             *((column[index], outputs[age]) for age, column in self._model.H),
-            *zip(state.correction, innovations, strict=True),
+            *zip(state.correction, self._innovations, strict=True),
         ]
-        return terms_of(self._code, f"{state.name}_per", products, self._estimates[index].unit)
+        return terms_of(self.code, f"{state.name}_per", products, self._estimates[index].unit)
 
-    def _rest(self, index: int, readings: Sequence[Quantity], output: Quantity) -> list[Term]:
+    def _at_rest(self, index: int, output: Quantity) -> list[Term]:
         state = self._plan.states[index]
-        products = zip(state.at_rest, (*readings, output), strict=True)
-        return terms_of(self._code, f"{state.name}_rest_per", products, self._estimates[index].unit)
+        products = zip(state.at_rest, (*self.readings, output), strict=True)
+        return terms_of(self.code, f"{state.name}_rest_per", products, self._estimates[index].unit)
+
+
+class EstimatorUpdate(Block):
+    """Takes the estimate to the next sample. Its clamps only prevent overflow."""
+
+    title = "observer update"
+
+    def __init__(self, estimator: Estimator, limited: Signal) -> None:
+        super().__init__(estimator.code)
+        self._estimator, self._limited = estimator, limited
+
+    def step(self) -> None:
+        self._estimator.advance(self._limited)
+
+    def resume(self) -> None:
+        """The state is set already."""

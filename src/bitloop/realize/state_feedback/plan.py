@@ -45,6 +45,7 @@ class StateFeedbackPlan:
     observer_decay: Fraction
     """The share that the observer's slowest pole loses in one sample."""
     integral_limit: tuple[Fraction, Fraction] | None
+    external_saturation: bool
 
 
 def state_feedback_plan(design: Design, law: StateFeedbackLaw) -> StateFeedbackPlan:
@@ -52,10 +53,10 @@ def state_feedback_plan(design: Design, law: StateFeedbackLaw) -> StateFeedbackP
     on_innovations = (Fraction(0),) * len(model.C)
     if law.form != "predicting":
         on_innovations = matrix.multiply((law.state_gain,), law.L)[0]
-    ends = spec.controller.integral_limit
+    ends, external = spec.controller.integral_limit, spec.controller.external_saturation
     limit = (exact(ends[0], "integral_limit"), exact(ends[1], "integral_limit")) if ends else None
     if not law.has_observer:
-        return StateFeedbackPlan(law, (), on_innovations, Fraction(1), limit)
+        return StateFeedbackPlan(law, (), on_innovations, Fraction(1), limit, external)
     correction: Matrix = matrix.multiply(model.G, law.L) if law.form == "current" else law.L
     reach = [_reach(*pair) for pair in zip(spec.measurements, law.measurement_offsets, strict=True)]
     with working(80):
@@ -69,7 +70,7 @@ def state_feedback_plan(design: Design, law: StateFeedbackLaw) -> StateFeedbackP
         states = (
             EstimatedState(*row, rounded(_ROOM * peak, 3)) for row, peak in zip(rows, peaks, strict=True)
         )
-        return StateFeedbackPlan(law, tuple(states), on_innovations, slowest_decay(closed), limit)
+        return StateFeedbackPlan(law, tuple(states), on_innovations, slowest_decay(closed), limit, external)
 
 
 def _reach(signal: Signal, operating_point: Fraction) -> Fraction:

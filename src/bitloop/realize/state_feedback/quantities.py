@@ -1,12 +1,12 @@
 """Signals that know their physical unit, so that gains can be given in physical units."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from bitloop.program import ir
 from bitloop.program.interface import Port
-from bitloop.realize.builder import Builder
+from bitloop.realize.builder import Builder, ends
 from bitloop.realize.signals import MARGIN, Signal, Term, peak_of
 
 _NEAR_ENOUGH = Fraction(1, 2**10)
@@ -23,42 +23,51 @@ class Quantity:
     reach: Fraction
     """The largest magnitude while all inputs are within their ranges. A float's peak is far above it."""
 
+    def named(self, local: ir.Var) -> "Quantity":
+        """Another local with the same scale and bounds."""
+        return replace(self, name=local.name, signal=replace(self.signal, expr=local))
+
 
 Product = tuple[Fraction, Quantity]
 """A gain in physical units, and what it multiplies."""
 
 
 class Deviation:
-    """Takes the operating point from the values of one port."""
+    """Takes the operating point from a signal that has the scale of `port`."""
 
-    def __init__(self, code: Builder, port: Port, operating_point: Fraction, peak: Fraction) -> None:
-        """`peak` bounds the values that it is given."""
-        self._code, self.unit = code, Fraction(port.scale)
-        self.zero = port.zero + operating_point / self.unit
+    def __init__(self, code: Builder, port: Port, source: Signal, operating_point: Fraction) -> None:
+        self._code, self._port, self.source, arithmetic = code, port, source, code.arithmetic
+        self.zero = zero = port.zero + operating_point / Fraction(port.scale)
         """The operating point, as a value in the C."""
-        self._limits = low, high = tuple(Fraction(end) - self.zero for end in port.limits)
-        self.reach = max(-low, high)
-        self.fraction_bits = 0
-        if self.zero and not code.arithmetic.is_float:
-            most = code.arithmetic.operand_bits((peak + abs(self.zero)) * MARGIN)
-            errors = ((n, abs(round(self.zero * 2**n) - self.zero * 2**n) / 2**n) for n in range(most))
-            self.fraction_bits = next((n for n, error in errors if error <= _NEAR_ENOUGH), most)
+        self._limits = low, high = tuple(Fraction(end) - zero for end in port.limits)
+        signal = source
+        if zero:
+            most = arithmetic.operand_bits((source.peak + abs(zero)) * MARGIN)
+            errors = ((n, abs(round(zero * 2**n) - zero * 2**n) / 2**n) for n in range(most))
+            needed = next((n for n, error in errors if error <= _NEAR_ENOUGH), most)
+            bits = min(max(needed, source.fraction_bits), most)
+            rounding = 4 * arithmetic.half(bits) + arithmetic.noise * (source.peak + abs(zero))
+            peak = max(abs(end - zero) for end in source.range) + rounding
+            signal = Signal(code.local(f"{port.name}_deviation", arithmetic.operand_type), peak, bits)
+        self.result = Quantity(port.name, signal, Fraction(port.scale), max(-low, high))
 
-    def of(self, name: str, value: Signal) -> Quantity:
-        code, arithmetic, bits = self._code, self._code.arithmetic, self.fraction_bits
+    def write(self) -> None:
         if self.zero:
-            ctype, note = arithmetic.operand_type, "the operating point"
-            zero = arithmetic.constant(self.zero, bits, ctype, f"{name}_at_rest", note)
-            rounding = 4 * arithmetic.half(bits) + arithmetic.noise * (value.peak + abs(self.zero))
-            difference = ir.Op("-", arithmetic.rescale(value, bits, ctype), zero)
-            peak = max(abs(end - self.zero) for end in value.range) + rounding
-            value = Signal(code.let(f"{name}_deviation", difference), peak, bits)
-        return Quantity(name, value, self.unit, self.reach)
+            arithmetic, result = self._code.arithmetic, self.result.signal
+            bits, ctype = result.fraction_bits, result.var.ctype
+            zero = arithmetic.constant(
+                self.zero, bits, ctype, f"{self._port.name}_at_rest", "the operating point"
+            )
+            self._code.assign(result.var, ir.Op("-", arithmetic.rescale(self.source, bits, ctype), zero))
 
     def limited(self, value: ir.Expr) -> ir.Expr:
-        """A deviation with these fraction bits, held within the port's range."""
-        constant = self._code.arithmetic.constant
-        return ir.Clamp(value, *(constant(end, self.fraction_bits, value.ctype) for end in self._limits))
+        """A deviation with the result's fraction bits, held within the port's range."""
+        bits, constant = self.result.signal.fraction_bits, self._code.arithmetic.constant
+        low, high = (constant(end, bits, value.ctype).value for end in self._limits)
+        if isinstance(value, ir.Const):
+            return replace(value, value=min(max(value.value, low), high))
+        name = f"{self._port.name}_deviation"
+        return ir.Clamp(value, *ends(low, high, value.ctype, name, "limit, less the operating point"))
 
 
 def terms_of(code: Builder, name: str, products: Iterable[Product], unit: Fraction) -> list[Term]:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from bitloop.lti import matrix
 from bitloop.program.interface import Port
 from bitloop.simulate.ideal.equations import SATURATE, Equations
-from bitloop.simulate.ideal.integral import CONDITIONAL_INTEGRATION
+from bitloop.simulate.ideal.integral import CONDITIONAL_INTEGRATION, within_limits
 from bitloop.synthesis import Design
 from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 
@@ -22,15 +22,15 @@ def state_feedback(
     equations.both(f"r = setpoint - {levels[0]!r}")
     for name, port, offset in zip(y, sensors, levels, strict=True):
         equations.both(f"{name} = v_{port.name} - {offset!r}")
-    limit = design.spec.controller.integral_limit
-    bound = [f"integral = min(max(integral, {limit[0]!r}), {limit[1]!r})"] if limit else []
+    spec, actuator = design.spec, output.converter
+    least, most = (actuator.quantize(end) - point for end in (actuator.low, actuator.high))
 
     rest = [f"{name} = held" for name in u[1:]]
     if law.has_observer:
         rest += [f"{name} = {_sum(row, (*y, 'held'))}" for name, row in zip(x, _at_rest(law), strict=True)]
-    start = [f"held = min(max({float(law.holding_output)!r} * y0, low - {point!r}), high - {point!r})", *rest]
+    start = [f"held = min(max({float(law.holding_output)!r} * y0, {least!r}), {most!r})", *rest]
     if law.integral_gain:
-        start += [f"integral = {float(law.rest_gain - law.N)!r} * y0", *bound]
+        start += ["integral = " + within_limits(spec, f"{float(law.rest_gain - law.N)!r} * y0")]
     equations.step += [f"if not started: {line}" for line in start]
     equations.resume += [f"held = manual - {point!r}", *rest]
     equations.both("started = 1")
@@ -40,14 +40,16 @@ def state_feedback(
     for name, estimate, row in zip(used, x, law.L, strict=True):
         equations.both(f"{name} = {estimate}" + ("" if law.form == "predicting" else f" + {_sum(row, e)}"))
     gains = (*law.state_gain, *law.past_gains)
-    equations.both(f"feedback = {point!r} + {float(law.N)!r} * r - ({_sum(gains, (*used, *u[1:]))})")
-    equations.resume += ["integral = manual - feedback", *bound]
+    forward = f"{point!r} + {float(law.N)!r} * r{equations.plus_feedforward}"
+    equations.both(f"feedback = {forward} - ({_sum(gains, (*used, *u[1:]))})")
+    equations.resume += [f"integral = {within_limits(spec, 'manual - feedback')}"]
 
     step = equations.step
     step += ["demand = feedback + integral", SATURATE]
     if law.integral_gain:
         step += [f"increment = {float(-law.integral_gain * law.sample_time)!r} * (r - y0)"]
-        step += [*CONDITIONAL_INTEGRATION, *bound]
+        step += ["if increment * blocked > 0.0: increment = 0.0"] * spec.controller.external_saturation
+        step += [*CONDITIONAL_INTEGRATION, f"integral = {within_limits(spec, 'integral')}"]
     else:
         step += [f"integral *= {float(1 - law.fade)!r}"]
     step.append(f"u0 = {_applied(output)} - {point!r}")

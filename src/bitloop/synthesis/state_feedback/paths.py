@@ -14,8 +14,11 @@ from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 _DIGITS = DESIGN_DIGITS + 20
 
 
-def controller_paths(law: StateFeedbackLaw) -> tuple[list[TransferFunction], TransferFunction]:
-    """From each measurement to minus the output, and from the setpoint to it, over one denominator."""
+def controller_paths(law: StateFeedbackLaw) -> list[TransferFunction]:
+    """From each measurement to minus the output; then from the setpoint and from a feedforward to the output.
+
+    All have the same denominator.
+    """
     model, ages, row = law.model, law.model.past_outputs, (law.state_gain,)
     through = matrix.multiply(row, law.L)[0] if law.form != "predicting" else (Fraction(0),) * len(model.C)
     # Each part of the feedback is a numerator over the observer's characteristic polynomial.
@@ -44,8 +47,8 @@ def controller_paths(law: StateFeedbackLaw) -> tuple[list[TransferFunction], Tra
     nums[0] = add(nums[0], scale(setpoint, integral))
     forward = multiply(setpoint, add(scale(integrator, law.N), (integral,)))
     den = _shortened(multiply(den, integrator))
-    *feedback, path = (TransferFunction(_shortened(num), den, law.sample_time) for num in (*nums, forward))
-    return feedback, path
+    added = multiply(setpoint, integrator)
+    return [TransferFunction(_shortened(num), den, law.sample_time) for num in (*nums, forward, added)]
 
 
 def other_plants(
