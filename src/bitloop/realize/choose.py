@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
-from bitloop.errors import DesignError
+from bitloop.errors import DesignError, SpecError
 from bitloop.lti import TransferFunction
 from bitloop.program.interface import CType, Interface, Port
 from bitloop.program.ordering import with_early_updates
@@ -70,7 +70,11 @@ class Realizer:
 
     def realize(self, format: str) -> Realization:
         """The cheapest within half the tolerance, or else the cheapest about as good as the best."""
-        best = self._search(format)
+        try:
+            best = self._search(format)
+        except SpecError as error:
+            label = f"{self.design.spec.label}: "
+            raise SpecError(label + str(error).removeprefix(label)) from None
         if best.deviation is None or best.deviation <= best.tolerance or not self.design.has_plant:
             return best
         unit = f" {self.design.spec.measurement.unit}".rstrip()

@@ -79,7 +79,7 @@ class Evaluator:
     def exact(self, cases: Sequence[Case]) -> list[PlantResult]:
         return [self._exact(variant, format) for variant, format in cases]
 
-    def estimated(self, variant: Variant, format: str, estimate: Estimate | None) -> PlantResult | None:
+    def estimated(self, variant: Variant, format: str, estimate: LoopEstimate | None) -> PlantResult | None:
         """None if the estimate cannot decide."""
         if estimate is None or _is_close_call(estimate, limits(self.spec.require)):
             return None
