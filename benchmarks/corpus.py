@@ -23,6 +23,8 @@ from bitloop.verdicts.regulation import judge_run
 from bitloop.verdicts.verify import Options, verify_build
 
 SIZE = 300
+FAST_SHARE = 5
+"""Every fifth loop also runs with `optimize = "speed"`."""
 KNOWN_REFUSALS = {(119, "q15"), (152, "q15"), (152, "q31"), (152, "f32")}
 """docs/guarantees.md explains them. Any other refusal fails the run."""
 SANITIZED = "-O2 -fsanitize=undefined"
@@ -30,9 +32,9 @@ STRICT = {"steady_state_error": 1}
 """Every loop meets this. It turns the warnings on a stuck or swinging loop into failures."""
 
 
-def judge(index: int) -> dict[str, tuple[str, str]]:
+def judge(index: int, optimize: str = "accuracy") -> dict[str, tuple[str, str]]:
     """For each format "passed", "refused", "false alarm" or "wrong", with the reason."""
-    spec, found = loop(index).replace(require=STRICT), {}
+    spec, found = loop(index).replace(require=STRICT, optimize=optimize), {}
     for format in FORMATS:
         try:
             build = Build.of(spec, [format])
@@ -79,9 +81,16 @@ def main(*bounds: int) -> None:
     judged, varied = (
         dict(zip(indices, half, strict=True)) for half in (both[: len(indices)], both[len(indices) :])
     )
-    counts = {format: Counter(one[format][0] for one in judged.values()) for format in FORMATS}
+    some = indices[::FAST_SHARE]
+    fast = dict(zip(some, Parallel(n_jobs=-1)(delayed(judge)(index, "speed") for index in some), strict=True))
+    counts = {
+        format + suffix: Counter(one[format][0] for one in found.values())
+        for suffix, found in (("", judged), (" for speed", fast))
+        for format in FORMATS
+    }
+    outcomes = [*judged.items(), *fast.items()]
     kinds = ("passed", "refused", "false alarm", "wrong")
-    say(*(reason for one in judged.values() for _, reason in one.values() if reason), "")
+    say(*(reason for _, one in outcomes for _, reason in one.values() if reason), "")
     say(
         *table([["format", *kinds], *([f, *(str(count[k]) for k in kinds)] for f, count in counts.items())]),
         "",
@@ -95,7 +104,7 @@ def main(*bounds: int) -> None:
     ):
         names = [variant.__name__ for variant in variants]
         say(*table([["", *heading], *([name, str(tried[name]), str(wrong[name])] for name in names)]), "")
-    missed = {(i, format, kind) for i, one in judged.items() for format, (kind, why) in one.items() if why}
+    missed = {(i, format, kind) for i, one in outcomes for format, (kind, why) in one.items() if why}
     sys.exit(bool(errors or missed - {(index, format, "refused") for index, format in KNOWN_REFUSALS}))
 
 

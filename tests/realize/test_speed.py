@@ -93,6 +93,8 @@ def test_the_output_stays_within_its_range_and_comes_close_to_each_end():
     [
         ({"require": {"fidelity": 2e-6}}, "over half the tolerance"),
         ({"output": {"range": (-0.9, 0.9), "adjustable": True}}, "only in steps of"),
+        ({"setpoint": {"rate_limit": 50}}, "every count of the setpoint's ramp"),
+        ({"measurement": {"range": (-1, 1), "wrap": True, "filter": "1/(0.002*s + 1)"}}, "on the circle"),
     ],
 )
 def test_it_falls_back_to_the_usual_arithmetic_and_says_why(changes, reason):

@@ -11,6 +11,11 @@ def test_a_loop_passes_every_verdict_in_every_format(index):
     assert judge(index) == dict.fromkeys(FORMATS, ("passed", ""))
 
 
+@pytest.mark.parametrize("index", [15, 35, 55])
+def test_a_loop_passes_with_the_cheaper_arithmetic_too(index):
+    assert judge(index, "speed") == dict.fromkeys(FORMATS, ("passed", ""))
+
+
 @pytest.mark.parametrize("index", [0, 10, 29, 40])
 def test_a_broken_loop_fails_and_a_disturbed_one_passes(index):
     wrong = vary(index)

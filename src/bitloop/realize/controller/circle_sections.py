@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+from bitloop.errors import DesignError
 from bitloop.program import ir
 from bitloop.program.interface import Port
 from bitloop.realize.arithmetic import cast
@@ -40,6 +41,8 @@ class CircleSections:
             Term("", gain, blank) for s in sections for gain in (s.coefficient, s.damping or Fraction(1))
         ]
         stored_bits = arithmetic.sum_bits(10 * bound, gains, bits)
+        if stored_bits < bits:
+            raise DesignError("a sum cannot hold how far a filter trails on the circle")
 
         def register(name: str, note: str) -> Register:
             return code.register(name, arithmetic.accumulator, bound, stored_bits, port, note, bits)
