@@ -25,6 +25,7 @@ bench: $(VENV)/.full
 	$(BIN)/python -m benchmarks.step
 	$(BIN)/python -m benchmarks.blocks
 	$(BIN)/python -m benchmarks.tool
+	$(BIN)/python -m benchmarks.cascade
 	$(BIN)/python -m benchmarks.judging
 	$(BIN)/python -m benchmarks.sweep
 
