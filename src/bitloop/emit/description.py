@@ -7,6 +7,7 @@ from bitloop.lti import TransferFunction
 from bitloop.realize.describe import difference_equation, saturation_behaviour, structure
 from bitloop.realize.realization import Realization
 from bitloop.realize.state_feedback.describe import law_in_words
+from bitloop.spec.loop_spec import LoopSpec
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import PidLaw
 from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
@@ -68,6 +69,8 @@ def _cascade(design: Design) -> Iterator[str]:
 
 def _design(design: Design) -> list[str]:
     law, given = design.law, design.spec.canonical()
+    if isinstance(design.spec, LoopSpec) and design.spec.drives:  # the cascade sets this, and not the user
+        given["controller"].pop("external_saturation", None)
     lines = ["The spec gives:", *_code(_keys("controller", given["controller"]))]
     for table in ("setpoint", "measurement", "feedforward", "output"):
         lines[-1:-1] = _code(_keys(table, given.get(table, {})))[1:-1]
