@@ -43,6 +43,11 @@ _DEFAULT_FLAGS = ("-ffp-contract=off",) if platform.machine().lower() in ("arm64
 def adapter_interface(design: Design) -> Interface:
     """`ADAPTER` with the spec's ports and setters. It needs `tune` only if a scenario calls that."""
     design.spec.required_plant("--adapter")
+    if design.loops:
+        raise SpecError(
+            f"{design.spec.label}: loop: --adapter measures the margins through one sensor, so it cannot check "
+            "a cascade. Verify the generated C in its place, or give one loop a spec of its own."
+        )
     if design.analysis.others:
         raise SpecError(
             f"{design.spec.label}: measurement: --adapter measures the margins through one sensor, so it "

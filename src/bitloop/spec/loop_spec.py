@@ -48,7 +48,6 @@ def loop_spec(spec: Spec, index: int, plant: TransferFunction, values: Mapping[s
         within=spec.label,
         drives=inner[0].measurement if inner else None,
         sample_time=spec.period * loop.every,
-        optimize=spec.optimize,
         compute_delay=0 if inner else spec.compute_delay,
         optimize=spec.optimize,
         # A lifted plant can have a higher order and longer numbers than a user may write.
