@@ -23,7 +23,9 @@ def alone(design: bitloop.Design, told: bool) -> Iterator[bitloop.Spec]:
     """Each loop as a spec of its own, on the plant that it sees. `told` keeps `external_saturation`."""
     for loop in design.loops:
         spec = loop.design.spec
-        keys = {key: getattr(spec, key) for key in ("name", "compute_delay", "plant", "measurement", "output")}
+        keys = {
+            key: getattr(spec, key) for key in ("name", "compute_delay", "plant", "measurement", "output")
+        }
         controller = spec.controller.replace(external_saturation=told and spec.controller.external_saturation)
         yield bitloop.Spec(sample_time=spec.period, controller=controller, **keys)
 
@@ -36,7 +38,9 @@ def costs(spec: bitloop.Spec) -> dict[tuple[str, str], Cost]:
 def step_costs() -> list[list[str]]:
     design = bitloop.design(DRIVE)
     whole, (plain, told) = costs(design.spec), ([*map(costs, alone(design, t))] for t in (False, True))
-    rows = [["target", "format", "mean", "dearest", "bound", "its loops' bounds", "ratio", "never told", "ratio"]]
+    rows = [
+        ["target", "format", "mean", "dearest", "bound", "its loops' bounds", "ratio", "never told", "ratio"]
+    ]
     for key, cost in sorted(whole.items()):
         sums = [sum(one[key].bound for one in loops) for loops in (told, plain)]
         figures = (text for total in sums for text in (str(total), f"{cost.bound / total:.2f}"))
@@ -59,7 +63,11 @@ def verify_times() -> list[list[str]]:
         current.write_text(head + loops[-1].partition("\n")[2], "utf-8")
         rounds = [[processor_seconds(spec) for spec in (current, DRIVE)] for _ in range(ROUNDS)]
     one, three = map(statistics.median, zip(*rounds, strict=True))
-    return [["verify", "seconds", "ratio"], ["the current loop", f"{one:.2f}", ""], ["three loops", f"{three:.2f}", f"{three / one:.2f}"]]
+    return [
+        ["verify", "seconds", "ratio"],
+        ["the current loop", f"{one:.2f}", ""],
+        ["three loops", f"{three:.2f}", f"{three / one:.2f}"],
+    ]
 
 
 if __name__ == "__main__":

@@ -6,10 +6,10 @@ slower. Each plant is a lag or an integrator of either sign, some with a second 
 
 import itertools
 import math
-import random
 from typing import Any
 
 import bitloop
+from benchmarks.loops import Draw
 from bitloop.spec import FORMATS
 
 _NAMES = ("first", "second", "third", "fourth")
@@ -18,9 +18,9 @@ _NAMES = ("first", "second", "third", "fourth")
 def cascade(index: int) -> bitloop.Spec:
     """The number of loops and the use of `counts` take turns."""
     for attempt in itertools.count():
-        keys = _Draw(1000 * index + attempt).keys((2, 3, 2, 3, 4)[index % 5], counted=index % 2 == 1)
+        keys = _Draw(1000 * index + attempt).spec_keys((2, 3, 2, 3, 4)[index % 5], counted=index % 2 == 1)
         try:
-            spec = bitloop.Spec(name=f"loop{index}", formats=FORMATS, **keys)
+            spec = bitloop.Spec(name=f"cascade{index}", formats=FORMATS, **keys)
             if all(_usable(loop.design) for loop in bitloop.design(spec).loops):
                 return spec
         except bitloop.DesignError:
@@ -35,14 +35,10 @@ def _usable(design: bitloop.Design) -> bool:
     return quiet and (design.analysis.peak_sensitivity or math.inf) <= 2.5
 
 
-class _Draw(random.Random):
-    def spread(self, low: float, high: float) -> float:
-        """Evenly on a logarithmic scale, to three digits."""
-        return float(f"{low * (high / low) ** self.random():.3g}")
-
-    def keys(self, count: int, counted: bool) -> dict[str, Any]:
+class _Draw(Draw):
+    def spec_keys(self, count: int, counted: bool) -> dict[str, Any]:
         period = self.spread(1e-5, 1)
-        w, every, effort = math.tau / period / self.spread(15, 60), 1, self.spread(0.5, 500)
+        w, every, effort = math.tau / period / self.spread(15, 120 / count), 1, self.spread(0.5, 500)
         output: dict[str, Any] = {"range": (-effort, effort)}
         output |= {"counts": self.choice(((0, 4095), (-8400, 8400), (0, 65535)))} if counted else {}
         loops: list[dict[str, Any]] = []
@@ -76,7 +72,7 @@ class _Draw(random.Random):
             )
             effort = float(f"{reach * self.spread(0.5, 0.9):.3g}")
             output = {"range": (-effort, effort)}
-            w, every = w / self.spread(4, 8), every * self.choice((1, 2, 3, 4, 5))
+            w, every = w / self.spread(4, 8 if count < 4 else 5), every * self.choice((1, 2, 3, 4, 5))
         return {"sample_time": period, "compute_delay": self.choice((0, 0.5, 1)), "loops": loops}
 
     def controller(self, w: float, pole: float, gain: float, innermost: bool) -> dict[str, Any]:

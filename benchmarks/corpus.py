@@ -37,7 +37,7 @@ def judge(index: int, optimize: str = "accuracy") -> dict[str, tuple[str, str]]:
     spec, found = loop(index).replace(require=STRICT, optimize=optimize), {}
     for format in FORMATS:
         try:
-            build = Build.of(spec, [format])
+            build = Build(realizer.design, realizer, (realizer.realize(format),))
         except bitloop.DesignError as error:
             found[format] = "refused", str(error)
             continue
