@@ -63,6 +63,7 @@ class _Patterns:
             yield from self._output_limits()
             yield from self._ends_of_each_input()
             yield from self._not_finite_steps()
+            yield from self._wild_readings()
         self._split = False
         yield from self._full_scale()
         yield from self._resume_with_any_arguments()
@@ -128,6 +129,18 @@ class _Patterns:
                 for k, value in enumerate(not_finite(port.ctype)):
                     rows[good_steps + 2 * k] = replaced(rows[0], index, value)
                 yield from (self._call("init"), self._steps(rows))
+
+    def _wild_readings(self) -> Iterator[Action]:
+        """A float reading that jumps between far outside its range and less far, on the same side.
+
+        A derivative then saturates the output against the error, which would pump an integral.
+        """
+        if not self._interface.measurements[0].ctype.is_float:
+            return
+        rest = self._values.rest(0.5)
+        for sign, near in itertools.product(_SIGNS, (16, 1 + 2**-11, 1 - 2**-11)):
+            yield self._resume(rest, at(self._output, 0.5 - sign * 0.49))
+            yield self._steps([self._values.with_error(rest, -sign * share) for share in (256, near)] * 8)
 
     def _full_scale(self) -> Iterator[Action]:
         """The ends of the ranges and of the types: held, alternating, and as noise."""
