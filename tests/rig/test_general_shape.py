@@ -4,7 +4,6 @@ import math
 import re
 import shutil
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 from rig.devices import SPEC, STRICT, Firmware, Line, compile_c, edited, selftest
@@ -18,7 +17,7 @@ from bitloop.rig.device import Device
 from bitloop.rig.firmware import firmware_files
 from bitloop.rig.protocol import Kind, procedure_kinds
 from bitloop.rig.vectors import index_entries, stress_run
-from bitloop.simulate.stress import stress
+from bitloop.simulate.stress import stress_of_interface
 
 NAMES = "link", "size", "kind", "payload", "vector", "call"
 """Those of the test code's own variables, which a user may also give to a measurement."""
@@ -29,7 +28,7 @@ INTERFACE = replace(
 
 
 def actions(seed=0):
-    return stress(SimpleNamespace(interface=drive.INTERFACE), seed)
+    return stress_of_interface(drive.INTERFACE, seed)
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@
 import random
 import re
 import shutil
-from types import SimpleNamespace
 
 import pytest
 from support import drive
@@ -14,7 +13,7 @@ import bitloop
 from benchmarks.mutation import branches, stress_check, try_mutants
 from bitloop.build import Build
 from bitloop.simulate.reference import Reference
-from bitloop.simulate.stress import stress
+from bitloop.simulate.stress import stress, stress_of_interface
 
 TUNABLE = spec_of(
     pid(kp=3, ki=1, kd=0.3, filter_time=0.02, tunable={"kp": (1, 5), "ki": (0, 2)}),
@@ -52,7 +51,7 @@ def test_every_branch_of_the_examples_is_taken(tmp_path, spec, format):
 
 def test_every_branch_is_taken_with_several_measurements_and_setters():
     """The toy has a deadband, a valid range, moving limits and external saturation."""
-    actions, source = stress(SimpleNamespace(interface=drive.INTERFACE)), drive.FOLDER / "drive_mixed.c"
+    actions, source = stress_of_interface(drive.INTERFACE), drive.FOLDER / "drive_mixed.c"
     assert not missed(drive.INTERFACE, source, actions)
     assert missed(drive.INTERFACE, source, actions[:5])
 

@@ -1,16 +1,18 @@
 """The stress inputs: open-loop calls that are meant to reach every branch of a controller's C.
 
-They know only the interface: the role, type and range of each port, and the setters. So they aim at the
-places where any block can have a branch: the ends of each range and type, errors of every size, and the
-output at, near and beyond its limits. `make mutation` measures how well they do.
+Nearly all are made from the interface alone: the role, type and range of each port, and the setters. So
+they aim at the places where any block can have a branch: the ends of each range and type, errors of every
+size, and the output at, near and beyond its limits. `make mutation` measures how well they do.
 """
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 
 from bitloop.program.interface import Interface, Number, Setter, layout
 from bitloop.program.program import Program
 from bitloop.program.runner import Action, Call, Steps
+from bitloop.simulate.edges import inputs_at_edges
 from bitloop.simulate.values import (
     Arguments,
     Values,
@@ -36,7 +38,13 @@ _SIGNS = (1, -1)
 
 def stress(program: Program, seed: int = 0) -> list[Action]:
     """Calls of every function of the C API. The first is `init`."""
-    return list(_Patterns(program.interface, seed).all())
+    patterns = _Patterns(program.interface, seed)
+    return [*patterns.all(), *patterns.first_calls(inputs_at_edges(program))]
+
+
+def stress_of_interface(interface: Interface, seed: int = 0) -> list[Action]:
+    """The part of `stress` that needs no reference."""
+    return list(_Patterns(interface, seed).all())
 
 
 def _corners(ends: list[tuple[Number, Number]]) -> list[Arguments]:
@@ -71,7 +79,16 @@ class _Patterns:
             yield from self._setter_with_any_arguments(setter)
             yield from self._setter_at_the_limits(setter)
         yield from self._not_finite_calls()
+        yield from self._errors_in_each_measurement()
         yield from self._everything_at_random()
+
+    def first_calls(self, rows: Iterable[Arguments]) -> Iterator[Action]:
+        """Each of these inputs in the first step after `init`, and in `resume`."""
+        for inputs in rows:
+            for split in (False, True) if self._interface.split else (False,):
+                self._split = split
+                yield from (self._call("init"), self._steps([inputs]))
+            yield self._resume(inputs, at(self._output, 0.5))
 
     def _call_orders(self) -> Iterator[Action]:
         for order in call_orders(self._interface):
@@ -207,6 +224,24 @@ class _Patterns:
                     yield from (self._call("init"), self._ordinary("step", rest))
                 for value in not_finite(field.ctype):
                     yield self._call(name, *replaced(self._values.ordinary(name, rest), index, value))
+
+    def _errors_in_each_measurement(self) -> Iterator[Action]:
+        """Each with a size and a sign of its own, so that the loops of a cascade saturate apart."""
+
+        def share() -> float:
+            return math.copysign(2 ** -self._values.between(1, 7), self._values.random() - 0.5)
+
+        rest = self._values.rest(0.5)
+        for _ in range(8 * (len(self._interface.measurements) - 1)):
+            yield self._resume(rest, at(self._output, self._values.random()))
+            held = self._values.with_error(rest, share() / 64)
+            yield self._steps(
+                tuple(
+                    moved(port, value, share()) if port in self._interface.measurements[1:] else value
+                    for port, value in zip(self._inputs, held, strict=True)
+                )
+                for _ in range(2 * _RUN)
+            )
 
     def _everything_at_random(self) -> Iterator[Action]:
         """The settings in combination, with inputs that move by any amount."""
