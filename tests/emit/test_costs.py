@@ -58,4 +58,4 @@ def test_with_optimize_speed_it_beats_plain_c_too():
 
 def test_the_pid_on_an_arduino():
     need("simavr", "simavr"), need("avr-gcc", "gcc-avr")
-    assert cost("pid", "q15", "accuracy", Setup("avr", flags="-Os")).worst <= 330
+    assert cost("pid", "q15", "accuracy", Setup("avr", flags="-Os")).bound <= 330

@@ -8,7 +8,7 @@ from bitloop.program.interface import CType
 from bitloop.program.program import Program
 
 MACROS = ("mul", "mul_difference", "mul_high", "mul_high_add", "upper", "shift", "not_within")
-_SLOW_SHIFT = 4
+_SLOW_SHIFT = 2
 """From here on, the loop that GCC makes of a shift for an AVR is worth avoiding."""
 
 
@@ -33,6 +33,8 @@ def idiom(node: ir.Expr | ir.Outside) -> Idiom | None:
             return Idiom("mul_high_add", CType.I32, (total, k, x))
         case ir.Cast(ir.Shift(ir.Var() as whole, 32, False), CType.I32):
             return Idiom("upper", CType.I32, (whole,))
+        case ir.Cast(ir.Shift(x, (13 | 14 | 15) as bits, False), CType.I16) if x.ctype is CType.I32:
+            return Idiom("shift", CType.I16, (x, ir.Const(bits, CType.I32)))
         case ir.Shift(x, bits, False) if x.ctype is CType.I32 and bits % 8 and bits >= _SLOW_SHIFT:
             return Idiom("shift", CType.I32, (x, ir.Const(bits, CType.I32)))
         case ir.Outside(x, low, high) if x.ctype in (CType.I32, CType.I64):

@@ -35,7 +35,8 @@ def without_stores(body: Sequence[ir.Statement]) -> tuple[ir.Statement, ...]:
 def with_own_return(body: Sequence[ir.Statement]) -> Sequence[ir.Statement]:
     """If only a few stores and the return follow an integer limit test, its branch gets a copy of them.
 
-    The usual path then shares no code with it, so a compiler need not bring their registers into line.
+    The usual path then shares no code with it, so a compiler need not bring their registers into line. That
+    was measured to pay only where the result is a sum scaled up, as with upper words.
     """
     statements = ir.flattened(body)
     for start in range(len(statements) - 2, max(-1, len(statements) - 2 - _LONGEST_TAIL), -1):
@@ -43,7 +44,7 @@ def with_own_return(body: Sequence[ir.Statement]) -> Sequence[ir.Statement]:
         match statements[start], tail:
             case ir.Assign(ir.Var(stored=True)), _:
                 continue
-            case ir.If(ir.Outside(arg), then, ()) as test, [_, *_, ir.Return()] if not arg.ctype.is_float:
+            case ir.If(ir.Outside(), then, ()) as test, [_, *_, ir.Return(ir.Op("*"))]:
                 return [*statements[:start], replace(test, then=(*then, *tail)), *tail]
         break
     return body
