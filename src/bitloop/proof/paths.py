@@ -224,7 +224,11 @@ class Explorer:
         elif isinstance(expr, ir.Op) and expr.op in "+-*":
             relative, absolute = _ROUNDING[expr.ctype]
             error = _round_up(max(abs(low), abs(high)) * relative + absolute)
-            form, low, high = form + self.unknown(-error, error).form, low - error, high + error
+            form = form + self.unknown(-error, error).form
+            low, high = (
+                max(low - error, -_float_above(-low, relative, absolute)),
+                min(high + error, _float_above(high, relative, absolute)),
+            )
         if low < expr.ctype.limits[0] or high > expr.ctype.limits[1]:
             if not expr.ctype.is_float:
                 raise Unproven(f"{purpose} in {self.function} may overflow {expr.ctype.value}")
@@ -304,3 +308,12 @@ class Explorer:
 def _round_up(error: Fraction) -> Fraction:
     """A power of two above `error`, which keeps the numbers in the analysis short."""
     return Fraction(2) ** (error.numerator.bit_length() - error.denominator.bit_length() + 1)
+
+
+def _float_above(bound: Fraction, relative: Fraction, absolute: Fraction) -> Fraction:
+    """A float that is no less than `bound`. Rounding is monotonic, so it takes no result beyond that."""
+    if abs(bound) < absolute:
+        return absolute
+    # Up to a power of two P, every multiple of P times `relative` is a float.
+    place = _round_up(abs(bound)) * relative
+    return math.ceil(bound / place) * place

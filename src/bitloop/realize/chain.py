@@ -46,7 +46,7 @@ def chain(interface: Interface, design: Design, structure: Structure, arithmetic
         setpoint = parts.setpoint(given, reading)
         feedforward = parts.feedforward(setpoint, reading if setpoint != given else given)
         inputs = Inputs(setpoint, measurement)
-        if shaped:
+        if shaped or (spec.controller.deadband and not sensor.period):
             inputs = parts.add(CommonScale(parts.builder(), setpoint, measurement, sensor)).inputs
     inputs = replace(_error(parts, inputs, structure), feedforward=feedforward)
     controller = Controller(

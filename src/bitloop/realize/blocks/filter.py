@@ -54,7 +54,18 @@ class Filter(Follower):
         reach = _ROOM * largest * abs(ratio or Fraction(1)) * peak
         self._clamp = reach if reach * MARGIN < bound / MARGIN and not arithmetic.is_float else None
         bound = reach * MARGIN if self._clamp else bound
-        if ratio:
+        only = sections[0] if len(sections) == 1 and not sections[0].damping and not ratio else None
+        self._smoother = (
+            only
+            and self._gains.keys() == {only.difference, only.value}
+            and (
+                self._gains[only.value] == 1 and abs(self._gains[only.difference] - only.coefficient) < 2**-50
+            )
+        )
+        """Whether this is exponential smoothing, whose result is the new value of its one section."""
+        if only and self._smoother:
+            self.result = replace(signals[only.value], expr=code.local("filtered", arithmetic.operand_type))
+        elif ratio:
             self.result = Signal(code.local("value", arithmetic.accumulator), bound, bits, operand=False)
         else:
             bits = min(bits, arithmetic.operand_bits(bound * MARGIN))
@@ -68,6 +79,10 @@ class Filter(Follower):
     def follow(self) -> None:
         code, arithmetic, result = self.code, self.code.arithmetic, self.result
         source, signals = self._read()
+        if self._smoother:
+            self._sections.advance(source, signals)
+            code.assign(result.var, self._sections.newest())
+            return
         total = code.sum(_terms(self._gains, signals), self._bits)
         if self._clamp:
             limit = arithmetic.constant(self._clamp, self._bits, total.ctype).value

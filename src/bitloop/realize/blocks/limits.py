@@ -56,7 +56,9 @@ class RateLimit(Block):
         super().__init__(code)
         port = demand.port
         self._demand = demand
-        self._slope = Slope(code, "output", min(step, port.span), port.peak, demand.fraction_bits)
+        self._slope = Slope(
+            code, "output", min(step, port.span), port.peak, demand.fraction_bits, code.arithmetic.accumulator
+        )
         size = f"{float(step) * abs(port.scale):.7g} {port.unit}".rstrip()
         self.note = f"The output changes by at most {size} in a step, unless its limits move faster."
         # In floats the output that is held is the last demand too.

@@ -1,14 +1,16 @@
 """`setpoint.rate_limit`: the setpoint moves toward its target by at most one step in each sample."""
 
+import math
 from fractions import Fraction
 
 from bitloop.errors import DesignError
 from bitloop.program import ir
-from bitloop.program.interface import Port
+from bitloop.program.interface import CType, Port
 from bitloop.realize.blocks.follower import Follower
 from bitloop.realize.blocks.limit_flag import flagging
 from bitloop.realize.blocks.slope import Slope
 from bitloop.realize.builder import Builder
+from bitloop.realize.scaling import exponent
 from bitloop.realize.signals import MARGIN, Signal
 
 
@@ -24,28 +26,32 @@ class Ramp(Follower):
         arithmetic, self._period, half_turn = code.arithmetic, port.period, (port.period or Fraction(0)) / 2
         size = f"{float(step) * abs(port.scale):.7g} {port.unit}".rstrip()
         self.note = f"The setpoint ramps by at most {size} in a step, from the first measurement."
-        low = min(target.range[0], start.range[0], -half_turn)
-        high = max(target.range[1], start.range[1], half_turn - 2 * arithmetic.half(0))
-        peak = max(-low, high)
+        ends = *target.range, *start.range, -half_turn, half_turn
+        low, high = min(ends), max(ends)
+        peak, step, ctype = max(-low, high), min(step, port.span), arithmetic.accumulator
+        # The member's type also holds the distance to the target, and on a circle a whole turn.
+        self._bits = bits = read_bits = arithmetic.sum_bits(2 * peak)
         if arithmetic.is_float:  # rounding can take the ramp just beyond its target
-            low, high = -peak * MARGIN, peak * MARGIN
-        # The accumulator also holds the distance to the target, and on a circle a whole turn.
-        self._bits = bits = arithmetic.sum_bits(max(high - low, 2 * peak))
-        if bits < 0:
-            raise DesignError("a sum cannot hold every count of the setpoint's ramp")
-        self._slope = Slope(code, "setpoint", min(step, port.span), port.peak, bits)
-        bounds, note = (
-            (low * 2**bits, (high + 2 * arithmetic.half(0) * bool(half_turn)) * 2**bits),
-            "the ramped setpoint",
-        )
-        if half_turn and not arithmetic.is_float:
-            bounds = bounds[0], bounds[1] - 1
+            bounds = -peak * MARGIN, peak * MARGIN
+        else:
+            keeps_counts = port.counted or port.period or arithmetic.short_operands
+            operand_bits = arithmetic.operand_bits(2 * peak * (1 + Fraction(1, 2**20)))
+            read_bits = max(0, operand_bits) if keeps_counts else operand_bits
+            if bits < min(read_bits, 0):
+                raise DesignError("a sum cannot hold every count of the setpoint's ramp")
+            self._bits = bits = min(bits, max(read_bits, exponent(1 / (step * arithmetic.coefficient_error))))
+            read_bits, scale = min(read_bits, bits), Fraction(2) ** bits
+            ctype = CType.I32 if 2 * peak * scale < 2**31 else ctype
+            # On a circle, half a turn counts as negative.
+            top = max(max(ends[:-1]) * scale, half_turn * scale - 1)
+            bounds = Fraction(math.floor(low * scale)), Fraction(math.floor(top))
+        self._slope = Slope(code, "setpoint", step, port.peak, bits, ctype)
         self._value = code.member(
-            "ramp", arithmetic.accumulator, bounds, note, port.scale / 2**bits, port.unit, 0
+            "ramp", ctype, bounds, "the ramped setpoint", port.scale / 2**bits, port.unit, 0
         )
-        read_bits = min(bits, max(0, arithmetic.operand_bits(peak * (1 + Fraction(1, 2**40)))))
-        most = high if arithmetic.is_float else Fraction(bounds[1] // 2 ** (bits - read_bits), 2**read_bits)
-        self.result = Signal.between(code.local("ramped", arithmetic.operand_type), low, most, read_bits)
+        unit = Fraction(2) ** -read_bits
+        low, high = (end if arithmetic.is_float else end // 2 ** (bits - read_bits) * unit for end in bounds)
+        self.result = Signal.between(code.local("ramped", arithmetic.operand_type), low, high, read_bits)
         self.outputs = (self.result,)
 
     def rest(self, level: Signal | None) -> None:

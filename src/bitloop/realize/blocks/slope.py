@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from bitloop.errors import DesignError
 from bitloop.program import ir
+from bitloop.program.interface import CType
 from bitloop.realize.builder import Builder
 from bitloop.realize.scaling import exponent
 
@@ -19,8 +20,10 @@ class Slope:
     change is handed out in whole units of that place, and what is left over is kept for the next sample.
     """
 
-    def __init__(self, code: Builder, name: str, size: Fraction, peak: Fraction, fraction_bits: int) -> None:
-        self._code, self._name, arithmetic, ctype = code, name, code.arithmetic, code.arithmetic.accumulator
+    def __init__(
+        self, code: Builder, name: str, size: Fraction, peak: Fraction, fraction_bits: int, ctype: CType
+    ) -> None:
+        self._code, self._name, arithmetic = code, name, code.arithmetic
         unit = Fraction(2) ** -fraction_bits
         self._residual: ir.Var | None = None
         if ctype.is_float:

@@ -81,6 +81,7 @@ class Controller(Block):
             peak = demand.peak - sum(
                 t.gain_peak * t.signal.peak for s, t in terms.items() if s not in self._stored
             )
+            peak -= sum(term.gain_peak * term.signal.peak for term in self._feedforward)
             note, ctype = "the part of the next demand that is known already", arithmetic.accumulator
             self._ahead = code.register(
                 "precomputed", ctype, peak, demand.fraction_bits, actuator, note, setting=0

@@ -108,6 +108,11 @@ class Sections:
                 code.assign(value.var, ir.Op("-", source.expr, self._remaining(section, difference)))
             source = signals[section.value]
 
+    def newest(self) -> ir.Expr:
+        """After `advance`: the last section's value as an operand."""
+        value, arithmetic = self._stored[-1].value, self._arithmetic
+        return arithmetic.rescale(value.signal, value.operand_bits, arithmetic.operand_type)
+
     def rest(self, source: Signal | None) -> dict[Source, Signal]:
         """Come to rest at this input, or at zero. Gives the signals that are then not zero."""
         for stored in self._stored:
