@@ -1,4 +1,4 @@
-"""The four verdicts on 300 seeded loops in all four formats, with the C under UBSan.
+"""The four verdicts on 384 seeded loops in all four formats, with the C under UBSan.
 
 Each loop also runs in the variants of `benchmarks.faults`: broken on purpose, and disturbed but sound.
 `python -m benchmarks.corpus 40` runs only the first 40 loops, and `40 60` those from 40 to 59.
@@ -22,7 +22,7 @@ from bitloop.synthesis import sample_spec_plant
 from bitloop.verdicts.regulation import judge_run
 from bitloop.verdicts.verify import Options, verify_build
 
-SIZE = 300
+SIZE = 384
 FAST_SHARE = 5
 """Every fifth loop also runs with `optimize = "speed"`."""
 KNOWN_REFUSALS = {(119, "q15"), (152, "q15"), (152, "q31"), (152, "f32")}

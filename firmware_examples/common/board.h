@@ -26,4 +26,8 @@ void board_start_converters(void);
 int16_t board_read_sensor(unsigned int sensor);
 void board_write_actuator(int16_t count);
 
+/* A sensor that is not in the spec, because the loop does not control it: the buck's input voltage, or the
+ * motor's current. The example's main.c says what a count stands for. */
+int16_t board_read_auxiliary(void);
+
 #endif

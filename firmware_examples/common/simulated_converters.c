@@ -7,6 +7,12 @@
 
 static NAME(PLANT, _state_t) plant;
 
+#ifdef AUXILIARY
+#include "simulated_auxiliary.h"
+#else
+#define simulate_auxiliary(input, output) (input)
+#endif
+
 void board_start_converters(void)
 {
     NAME(PLANT, _init)(&plant);
@@ -20,5 +26,5 @@ int16_t board_read_sensor(unsigned int sensor)
 /* This takes the plant to the next sample, so it must be called once in each. */
 void board_write_actuator(int16_t count)
 {
-    NAME(PLANT, _step)(&plant, NAME(PLANT, _actuate)(count));
+    NAME(PLANT, _step)(&plant, simulate_auxiliary(NAME(PLANT, _actuate)(count), NAME(PLANT, _output)(&plant)));
 }

@@ -25,6 +25,7 @@ FORMATS = {
     "pendulum": "q15",
     "servo": "q15",
 }
+AUXILIARY = {"motor": ",current", "buck": ",supply"}
 
 
 def need_tools(name):
@@ -115,8 +116,18 @@ def test_the_interrupt_driven_loop_regulates(example):
     if check := {"pendulum": check_balancing, "servo": check_servo}.get(example.name):
         check(example.spec, heading, np.array([line.split(",") for line in lines], int).T)
         return
-    assert heading == "sample,setpoint,measurement,output"
-    sample, setpoint, measurement, output = np.array([line.split(",") for line in lines], int).T
+    assert heading == "sample,setpoint,measurement,output" + AUXILIARY.get(example.name, "")
+    rows = np.array([line.split(",") for line in lines], int)
+    if example.name == "heater":  # the sensor's wire opens while the heater is on
+        rows, broken = rows[rows[:, 2] < 1023], rows[rows[:, 2] == 1023]
+        assert len(broken) > 100 and rows[-1, 3] > 100 and not broken[:, 3].any()
+    sample, setpoint, measurement, output, *auxiliary = rows.T
+    if example.name == "motor":  # the current reaches its limit of 3 A both ways, and stays within it
+        assert (auxiliary[0].min(), auxiliary[0].max()) == pytest.approx((-300, 300), abs=3)
+    if example.name == "buck":  # the ramp is 1,300 V/s, and the plant's model is for a supply of 12 V
+        assert measurement[200] - measurement[100] == pytest.approx(1.3 * 4095 / 6.6, rel=0.03)
+        assert auxiliary[0][[0, -1]].tolist() == [2400, 3000]
+        output = output * auxiliary[0] / 2400
     assert len(sample) >= 300 and np.array_equal(sample, np.arange(len(sample)))
 
     # Before each change of a setpoint that has held, and at the end, the error is two counts at most.

@@ -10,5 +10,5 @@ EMULATE_HIL := $(BUILD)/emulator --pty
 
 $(BUILD)/emulator: $(COMMON)/atmega328p/emulator.c $(RIG)/$(NAME)_plant.c $(COMMON)/names.h
 	$(HOST_CC) -std=c99 -O2 -Wall -Wextra -Werror -DPLANT=$(NAME)_plant \
-	    -DPLANT_MACROS=$(shell echo $(NAME) | tr a-z A-Z)_PLANT -I$(COMMON) -I$(RIG) \
+	    -DPLANT_MACROS=$(shell echo $(NAME) | tr a-z A-Z)_PLANT $(EMULATOR_FLAGS) -I$(COMMON) -I$(RIG) \
 	    $(filter %.c,$^) -lsimavr -o $@

@@ -70,6 +70,11 @@ static avr_cycle_count_t step_plant(avr_t *avr, avr_cycle_count_t now, void *unu
         avr_irq_t *pin = avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0 + (int)sensor);
         avr_raise_irq(pin, ((count * MILLIVOLTS) + 1022u) / 1023u);
     }
+#ifdef SENSOR_OPENS_AT /* seconds; the pull-up then takes the first input to the supply */
+    if ((now / HERTZ) >= SENSOR_OPENS_AT) {
+        avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0), MILLIVOLTS);
+    }
+#endif
     return now + SAMPLE_CYCLES;
 }
 

@@ -31,7 +31,11 @@ def assemble(interface: Interface, blocks: Sequence[Block]) -> Program:
         setters.append(
             Setter(name, tuple(arguments), " ".join(dict.fromkeys(p.note for _, p in parts if p.note)))
         )
-        functions.append(_function(name, setters[-1].arguments, ((b, part.write) for b, part in parts)))
+        setter = _function(name, setters[-1].arguments, ((b, part.write) for b, part in parts))
+        # What `prepare` has computed is stale once a setter changes something that it reads.
+        changed = {node.target for node in ir.walk(*setter.body) if isinstance(node, ir.Assign)}
+        stale = any(node in changed for node in ir.walk(*prepare.body) if isinstance(node, ir.Var))
+        functions.append(replace(setter, then=then) if stale else setter)
     if interface.split:
         functions.append(_function("output", interface.inputs, ((block, block.output) for block in blocks)))
     # The widest members come first, which leaves no gaps in the struct.

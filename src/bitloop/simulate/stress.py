@@ -9,7 +9,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 
-from bitloop.program.interface import Interface, Number, Setter, layout
+from bitloop.program.interface import Interface, Number, Role, Setter, layout
 from bitloop.program.program import Program
 from bitloop.program.runner import Action, Call, Steps
 from bitloop.simulate.edges import inputs_at_edges
@@ -75,6 +75,7 @@ class _Patterns:
         self._split = False
         yield from self._full_scale()
         yield from self._resume_with_any_arguments()
+        yield from self._extremes_with_valid_readings()
         for setter in self._interface.setters:
             yield from self._setter_with_any_arguments(setter)
             yield from self._setter_at_the_limits(setter)
@@ -185,6 +186,15 @@ class _Patterns:
             beyond = moved(port, port.limits[share > 0], share)
             ordinary = (*self._somewhere(), at(self._output, 0.5))
             yield self._call("resume", *replaced(ordinary, index, beyond))
+
+    def _extremes_with_valid_readings(self) -> Iterator[Action]:
+        """With `measurement.valid`, the corners above are rejected before the other inputs are looked at."""
+        if not any(port.valid for port in self._inputs):
+            return
+        for index, port in enumerate(self._inputs):
+            for side, value in enumerate(extremes(port.ctype) if port.role is not Role.MEASUREMENT else ()):
+                row = replaced(self._values.rest(1 - side), index, value)
+                yield from (self._resume(row, at(self._output, 0.5)), self._steps([row] * 2 * _RUN))
 
     def _setter_with_any_arguments(self, setter: Setter) -> Iterator[Action]:
         """Within the ranges, at their ends and beyond, in both orders. Each must act on a running loop."""
