@@ -30,13 +30,14 @@ static inline __attribute__((always_inline, unused)) int32_t buck_q15_now(int32_
 /* There is no long multiply. Products of halves give the same in half the library's time. */
 __attribute__((noinline)) static int64_t buck_q15_long_product(int32_t k, int32_t x)
 {
-    const uint16_t k_low = (uint16_t)k;
-    const uint16_t x_low = (uint16_t)x;
-    const uint32_t carry = ((uint32_t)k_low * x_low) >> 16;
-    const int32_t first = ((k >> 16) * (int32_t)x_low) + (int32_t)carry;
-    const int32_t second = ((x >> 16) * (int32_t)k_low) + (int32_t)(uint16_t)first;
-    const int32_t upper = ((k >> 16) * (x >> 16)) + (first >> 16) + (second >> 16);
-    const uint32_t lower = (uint32_t)k * (uint32_t)x;
+    const int32_t k_low = buck_q15_now((uint16_t)k);
+    const int32_t x_low = buck_q15_now((uint16_t)x);
+    const int32_t k_high = buck_q15_now(k >> 16);
+    const int32_t x_high = buck_q15_now(x >> 16);
+    const uint32_t lower = (uint32_t)buck_q15_now((int32_t)((uint32_t)k * (uint32_t)x));
+    const int32_t first = buck_q15_now((k_high * x_low) + (int32_t)(((uint32_t)k_low * (uint32_t)x_low) >> 16));
+    const int32_t second = (x_high * k_low) + (int32_t)(uint16_t)first;
+    const int32_t upper = (k_high * x_high) + (first >> 16) + (second >> 16);
     const uint64_t both = ((uint64_t)(uint32_t)upper << 32) | lower;
     return (int64_t)both;
 }
@@ -131,21 +132,20 @@ int16_t buck_q15_step(buck_q15_state_t *s, int16_t setpoint, int16_t measurement
     /* Bounds for Frama-C's Eva to try. It takes none of them on trust. */
     /*@ widen_hints global:"all",
             -5055055967677537, -1025043691, -812538185, 812538185, 1025043691, 5055055967677537; */
-    const int32_t setpoint_min = 0;                     /* the lower end of the range of setpoint */
-    const int32_t setpoint_max = 4095;                  /* the upper end of the range of setpoint */
-    const int32_t measurement_min = 0;                  /* the lower end of the range of measurement */
-    const int32_t measurement_max = 4095;               /* the upper end of the range of measurement */
-    const int64_t shift_32 = 4294967296LL;              /* a left shift by 32, as a product */
-    const int64_t setpoint_step = 34642815757LL;        /* the largest change of the setpoint in one step: 8.065909 counts */
-    const int64_t minus_setpoint_step = -34642815757LL; /* the same, downward */
-    const int32_t shift_19 = 524288;                    /* a left shift by 19, as a product */
-    const int32_t lag1_pole = -869879591;               /* the pole of lag1: -0.202534625 * 2^32 */
-    const int64_t half_32 = 2147483648LL;               /* makes a right shift by 32 round to nearest */
-    const int32_t lag2_pole = -488420941;               /* the pole of lag2: -0.113719362 * 2^32 */
-    const int64_t near_low = 274877906944LL;            /* just within the output limit, and cheap to compare with */
-    const int64_t near_high = 61847529062399LL;         /* just within the output limit, and cheap to compare with */
-    const int64_t high = 61849676546048LL;              /* the upper output limit, 0.9 duty, in the accumulator */
-    const int64_t low = 2147483648LL;                   /* the lower output limit, 0 duty, in the accumulator */
+    const int32_t setpoint_min = 0;               /* the lower end of the range of setpoint */
+    const int32_t setpoint_max = 4095;            /* the upper end of the range of setpoint */
+    const int32_t measurement_min = 0;            /* the lower end of the range of measurement */
+    const int32_t measurement_max = 4095;         /* the upper end of the range of measurement */
+    const int32_t shift_18 = 262144;              /* a left shift by 18, as a product */
+    const int32_t setpoint_step = 2114429;        /* the largest change of the setpoint in one step: 8.065907 counts */
+    const int32_t minus_setpoint_step = -2114429; /* the same, downward */
+    const int32_t lag1_pole = -869879591;         /* the pole of lag1: -0.202534625 * 2^32 */
+    const int64_t half_32 = 2147483648LL;         /* makes a right shift by 32 round to nearest */
+    const int32_t lag2_pole = -488420941;         /* the pole of lag2: -0.113719362 * 2^32 */
+    const int64_t near_low = 274877906944LL;      /* just within the output limit, and cheap to compare with */
+    const int64_t near_high = 61847529062399LL;   /* just within the output limit, and cheap to compare with */
+    const int64_t high = 61849676546048LL;        /* the upper output limit, 0.9 duty, in the accumulator */
+    const int64_t low = 2147483648LL;             /* the lower output limit, 0 duty, in the accumulator */
 
     /* A count that the converter cannot give is clamped to its range. */
     const int32_t setpoint_count = buck_q15_clamp32((int32_t)setpoint, setpoint_min, setpoint_max); /* 0 to 4095 */
@@ -153,11 +153,11 @@ int16_t buck_q15_step(buck_q15_state_t *s, int16_t setpoint, int16_t measurement
 
     /* The ramp starts at rest. */
     if (s->ramp_started == 0u) {
-        s->ramp = (int64_t)measurement_count * shift_32;
+        s->ramp = measurement_count * shift_18;
         s->ramp_started = 1u;
     }
-    const int64_t target = (int64_t)setpoint_count * shift_32; /* 0 to 1.76e+13 */
-    const int64_t distance = target - s->ramp; /* -1.76e+13 to 1.76e+13 */
+    const int32_t target = setpoint_count * shift_18; /* 0 to 1073479680 */
+    const int32_t distance = target - s->ramp; /* -1073479680 to 1073479680 */
     if (distance > setpoint_step) {
         s->ramp = s->ramp + setpoint_step;
     } else if (distance < minus_setpoint_step) {
@@ -165,20 +165,20 @@ int16_t buck_q15_step(buck_q15_state_t *s, int16_t setpoint, int16_t measurement
     } else {
         s->ramp = target;
     }
-    const int32_t ramped = (int32_t)(s->ramp >> 13); /* 0 to 2146959360 */
-    const int32_t measurement_scaled = measurement_count * shift_19; /* 0 to 2146959360 */
-    const int32_t error = ramped - measurement_scaled; /* -2146959360 to 2146959360 */
-    const int32_t input = error >> 2; /* -536739840 to 536739840 */
+    const int32_t ramped = s->ramp; /* 0 to 1073479680 */
+    const int32_t measurement_scaled = measurement_count * shift_18; /* 0 to 1073479680 */
+    const int32_t error = ramped - measurement_scaled; /* -1073479680 to 1073479680 */
+    const int32_t input = error >> 1; /* -536739840 to 536739840 */
     const int32_t lag1 = s->lag1; /* -812538185 to 812538185 */
-    s->lag1 = input - (int32_t)((BUCK_Q15_MUL64(lag1_pole, input - s->lag1) + half_32) >> 32);
     const int32_t difference1 = input - lag1; /* -1349278025 to 1349278025 */
     const int32_t lag2 = s->lag2; /* -1025043691 to 1025043691 */
-    int64_t terms = (BUCK_Q15_MUL64(s->k_lag2, lag2) >> 2)
-                  + BUCK_Q15_MUL64(s->k_difference1, difference1); /* -4.95e+15 to 4.95e+15 */
+    const int32_t difference2 = lag1 - lag2; /* -1837581876 to 1837581876 */
+    const int64_t terms = BUCK_Q15_MUL64(s->k_difference2, difference2)
+                        + (BUCK_Q15_MUL64(s->k_lag2, lag2) >> 2)
+                        + BUCK_Q15_MUL64(s->k_difference1, difference1); /* -4.95e+15 to 4.95e+15 */
+    s->lag1 = input - (int32_t)((BUCK_Q15_MUL64(lag1_pole, input - s->lag1) + half_32) >> 32);
     s->lag2 = lag1 - (int32_t)((BUCK_Q15_MUL64(lag2_pole, lag1 - s->lag2) + half_32) >> 32);
     s->last_difference1 = difference1;
-    const int32_t difference2 = lag1 - lag2; /* -1837581876 to 1837581876 */
-    terms = terms + BUCK_Q15_MUL64(s->k_difference2, difference2);
     s->last_difference2 = difference2;
     s->last_lag2 = lag2;
     s->last_terms = terms;
@@ -186,9 +186,9 @@ int16_t buck_q15_step(buck_q15_state_t *s, int16_t setpoint, int16_t measurement
 
     /* Error feedback: the bits that integral cannot hold are kept for the next step. */
     const int64_t integral_sum = s->integral_residual
-                               + BUCK_Q15_MUL64(s->k_integral, error); /* -2.29e+15 to 2.29e+15 */
-    s->integral_residual = integral_sum & 0x1ff;
-    const int64_t increment = integral_sum >> 9; /* -4.47e+12 to 4.47e+12 */
+                               + BUCK_Q15_MUL64(s->k_integral, error); /* -1.15e+15 to 1.15e+15 */
+    s->integral_residual = integral_sum & 0xff;
+    const int64_t increment = integral_sum >> 8; /* -4.47e+12 to 4.47e+12 */
     int64_t integral = s->integral + increment; /* -5.06e+15 to 5.06e+15 */
 
     /* Anti-windup by clamping: in saturation the integral grows only as far as the output can follow. */
@@ -216,26 +216,26 @@ int16_t buck_q15_step(buck_q15_state_t *s, int16_t setpoint, int16_t measurement
 
 void buck_q15_resume(buck_q15_state_t *s, int16_t setpoint, int16_t measurement, int16_t output)
 {
-    const int32_t setpoint_min = 0;                     /* the lower end of the range of setpoint */
-    const int32_t setpoint_max = 4095;                  /* the upper end of the range of setpoint */
-    const int32_t measurement_min = 0;                  /* the lower end of the range of measurement */
-    const int32_t measurement_max = 4095;               /* the upper end of the range of measurement */
-    const int64_t shift_32 = 4294967296LL;              /* a left shift by 32, as a product */
-    const int64_t setpoint_step = 34642815757LL;        /* the largest change of the setpoint in one step: 8.065909 counts */
-    const int64_t minus_setpoint_step = -34642815757LL; /* the same, downward */
-    const int32_t shift_19 = 524288;                    /* a left shift by 19, as a product */
-    const int32_t output_min = 0;                       /* the lower end of the output's range */
-    const int32_t output_max = 14400;                   /* the upper end of the output's range */
-    const int64_t zero = 2147483648LL;                  /* a count of zero, 0 duty, in the accumulator */
+    const int32_t setpoint_min = 0;               /* the lower end of the range of setpoint */
+    const int32_t setpoint_max = 4095;            /* the upper end of the range of setpoint */
+    const int32_t measurement_min = 0;            /* the lower end of the range of measurement */
+    const int32_t measurement_max = 4095;         /* the upper end of the range of measurement */
+    const int32_t shift_18 = 262144;              /* a left shift by 18, as a product */
+    const int32_t setpoint_step = 2114429;        /* the largest change of the setpoint in one step: 8.065907 counts */
+    const int32_t minus_setpoint_step = -2114429; /* the same, downward */
+    const int32_t output_min = 0;                 /* the lower end of the output's range */
+    const int32_t output_max = 14400;             /* the upper end of the output's range */
+    const int64_t shift_32 = 4294967296LL;        /* a left shift by 32, as a product */
+    const int64_t zero = 2147483648LL;            /* a count of zero, 0 duty, in the accumulator */
 
     /* A count that the converter cannot give is clamped to its range. */
     const int32_t setpoint_count = buck_q15_clamp32((int32_t)setpoint, setpoint_min, setpoint_max);
     const int32_t measurement_count = buck_q15_clamp32((int32_t)measurement, measurement_min, measurement_max);
-    s->ramp = (int64_t)measurement_count * shift_32;
+    s->ramp = measurement_count * shift_18;
     s->ramp_started = 1u;
-    int64_t ramp_copy = s->ramp;
-    const int64_t target = (int64_t)setpoint_count * shift_32;
-    const int64_t distance = target - ramp_copy;
+    int32_t ramp_copy = s->ramp;
+    const int32_t target = setpoint_count * shift_18;
+    const int32_t distance = target - ramp_copy;
     if (distance > setpoint_step) {
         ramp_copy = ramp_copy + setpoint_step;
     } else if (distance < minus_setpoint_step) {
@@ -243,12 +243,12 @@ void buck_q15_resume(buck_q15_state_t *s, int16_t setpoint, int16_t measurement,
     } else {
         ramp_copy = target;
     }
-    const int32_t ramped = (int32_t)(ramp_copy >> 13);
-    const int32_t measurement_scaled = measurement_count * shift_19;
+    const int32_t ramped = ramp_copy;
+    const int32_t measurement_scaled = measurement_count * shift_18;
     const int32_t error = ramped - measurement_scaled;
     const int32_t output_value = buck_q15_clamp32((int32_t)output, output_min, output_max);
     const int64_t demand = ((int64_t)output_value * shift_32) + zero;
-    const int32_t input = error >> 2;
+    const int32_t input = error >> 1;
     s->lag1 = input;
     s->lag2 = input;
     const int64_t terms = BUCK_Q15_MUL64(s->k_lag2, input) >> 2;
@@ -263,31 +263,30 @@ void buck_q15_resume(buck_q15_state_t *s, int16_t setpoint, int16_t measurement,
 
 int16_t buck_q15_output(const buck_q15_state_t *s, int16_t setpoint, int16_t measurement)
 {
-    const int32_t setpoint_min = 0;                     /* the lower end of the range of setpoint */
-    const int32_t setpoint_max = 4095;                  /* the upper end of the range of setpoint */
-    const int32_t measurement_min = 0;                  /* the lower end of the range of measurement */
-    const int32_t measurement_max = 4095;               /* the upper end of the range of measurement */
-    const int64_t shift_32 = 4294967296LL;              /* a left shift by 32, as a product */
-    const int64_t setpoint_step = 34642815757LL;        /* the largest change of the setpoint in one step: 8.065909 counts */
-    const int64_t minus_setpoint_step = -34642815757LL; /* the same, downward */
-    const int32_t shift_19 = 524288;                    /* a left shift by 19, as a product */
-    const int64_t near_low = 274877906944LL;            /* just within the output limit, and cheap to compare with */
-    const int64_t near_high = 61847529062399LL;         /* just within the output limit, and cheap to compare with */
-    const int64_t high = 61849676546048LL;              /* the upper output limit, 0.9 duty, in the accumulator */
-    const int64_t low = 2147483648LL;                   /* the lower output limit, 0 duty, in the accumulator */
+    const int32_t setpoint_min = 0;               /* the lower end of the range of setpoint */
+    const int32_t setpoint_max = 4095;            /* the upper end of the range of setpoint */
+    const int32_t measurement_min = 0;            /* the lower end of the range of measurement */
+    const int32_t measurement_max = 4095;         /* the upper end of the range of measurement */
+    const int32_t shift_18 = 262144;              /* a left shift by 18, as a product */
+    const int32_t setpoint_step = 2114429;        /* the largest change of the setpoint in one step: 8.065907 counts */
+    const int32_t minus_setpoint_step = -2114429; /* the same, downward */
+    const int64_t near_low = 274877906944LL;      /* just within the output limit, and cheap to compare with */
+    const int64_t near_high = 61847529062399LL;   /* just within the output limit, and cheap to compare with */
+    const int64_t high = 61849676546048LL;        /* the upper output limit, 0.9 duty, in the accumulator */
+    const int64_t low = 2147483648LL;             /* the lower output limit, 0 duty, in the accumulator */
 
     /* A count that the converter cannot give is clamped to its range. */
     const int32_t setpoint_count = buck_q15_clamp32((int32_t)setpoint, setpoint_min, setpoint_max);
     const int32_t measurement_count = buck_q15_clamp32((int32_t)measurement, measurement_min, measurement_max);
-    int64_t ramp_copy = s->ramp;
+    int32_t ramp_copy = s->ramp;
     const uint16_t ramp_started_copy = s->ramp_started;
 
     /* The ramp starts at rest. */
     if (ramp_started_copy == 0u) {
-        ramp_copy = (int64_t)measurement_count * shift_32;
+        ramp_copy = measurement_count * shift_18;
     }
-    const int64_t target = (int64_t)setpoint_count * shift_32;
-    const int64_t distance = target - ramp_copy;
+    const int32_t target = setpoint_count * shift_18;
+    const int32_t distance = target - ramp_copy;
     if (distance > setpoint_step) {
         ramp_copy = ramp_copy + setpoint_step;
     } else if (distance < minus_setpoint_step) {
@@ -295,10 +294,10 @@ int16_t buck_q15_output(const buck_q15_state_t *s, int16_t setpoint, int16_t mea
     } else {
         ramp_copy = target;
     }
-    const int32_t ramped = (int32_t)(ramp_copy >> 13);
-    const int32_t measurement_scaled = measurement_count * shift_19;
+    const int32_t ramped = ramp_copy;
+    const int32_t measurement_scaled = measurement_count * shift_18;
     const int32_t error = ramped - measurement_scaled;
-    const int32_t input = error >> 2;
+    const int32_t input = error >> 1;
     const int32_t lag1 = s->lag1;
     const int32_t difference1 = input - lag1;
     const int64_t terms = s->precomputed + BUCK_Q15_MUL64(s->k_difference1, difference1);

@@ -65,7 +65,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define BUCK_Q15_HASH (0x1ed78531UL)
+#define BUCK_Q15_HASH (0x43060c05UL)
 
 /** The time from one step to the next, in seconds. */
 #define BUCK_Q15_SAMPLE_TIME (1e-05)
@@ -115,16 +115,16 @@ extern "C" {
 
 /** The state of one controller. Each member has its proven bounds beside it. */
 typedef struct {
-    /** The ramped setpoint: 0 to 17587891077120, in steps of 3.75258e-13 V */
-    int64_t ramp;
     /** The integral term, with the output's offset and half a count: -5055055967677537 to 5055055967677537, in steps of 1.45519e-14 duty */
     int64_t integral;
     /** The last demand, without the integral: -4968812734706111 to 4968812734706111, in steps of 1.45519e-14 duty */
     int64_t last_terms;
     /** The part of the next demand that is known already: -17786959685986464 to 17786959685986464, in steps of 1.45519e-14 duty */
     int64_t precomputed;
-    /** The rounding residual of integral: 0 to 511, in steps of 2.84217e-17 duty */
+    /** The rounding residual of integral: 0 to 255, in steps of 5.68434e-17 duty */
     int64_t integral_residual;
+    /** The ramped setpoint: 0 to 1073479680, in steps of 6.14823e-09 V */
+    int32_t ramp;
     /** Low-pass, pole at z = -0.202534625: -812538185 to 812538185, in steps of 1.22965e-08 V */
     int32_t lag1;
     /** Low-pass, pole at z = -0.113719362: -1025043691 to 1025043691, in steps of 1.22965e-08 V */

@@ -134,7 +134,7 @@ float heater_f32_step(heater_f32_state_t *s, float setpoint, float measurement)
 
     /* Not a number, or far beyond the range. */
     if (heater_f32_beyond(error, error_reach)) {
-        if (heater_f32_not_finite(setpoint) || heater_f32_not_finite(measurement)) {
+        if (heater_f32_not_finite(setpoint)) {
             s->bad_input = 1u;
             return s->last_output;
         }
@@ -192,7 +192,7 @@ void heater_f32_resume(heater_f32_state_t *s, float setpoint, float measurement,
 
     /* Not a number, or far beyond the range. */
     if (heater_f32_beyond(error, error_reach)) {
-        if (heater_f32_not_finite(setpoint) || heater_f32_not_finite(measurement)) {
+        if (heater_f32_not_finite(setpoint)) {
             s->bad_input = 1u;
             return;
         }

@@ -59,7 +59,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define HEATER_F32_HASH (0x0ad0aaa0UL)
+#define HEATER_F32_HASH (0xda3cb4ebUL)
 
 /** The time from one step to the next, in seconds. */
 #define HEATER_F32_SAMPLE_TIME (0.5)

@@ -161,7 +161,7 @@ double heater_f64_step(heater_f64_state_t *s, double setpoint, double measuremen
 
     /* Not a number, or far beyond the range. */
     if (heater_f64_beyond(error, error_reach)) {
-        if (heater_f64_not_finite(setpoint) || heater_f64_not_finite(measurement)) {
+        if (heater_f64_not_finite(setpoint)) {
             s->bad_input = 1u;
             return s->last_output;
         }
@@ -219,7 +219,7 @@ void heater_f64_resume(heater_f64_state_t *s, double setpoint, double measuremen
 
     /* Not a number, or far beyond the range. */
     if (heater_f64_beyond(error, error_reach)) {
-        if (heater_f64_not_finite(setpoint) || heater_f64_not_finite(measurement)) {
+        if (heater_f64_not_finite(setpoint)) {
             s->bad_input = 1u;
             return;
         }

@@ -59,7 +59,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define HEATER_F64_HASH (0xff471a03UL)
+#define HEATER_F64_HASH (0xc24c1990UL)
 
 /** The time from one step to the next, in seconds. */
 #define HEATER_F64_SAMPLE_TIME (0.5)

@@ -75,10 +75,38 @@ static inline __attribute__((always_inline, unused)) int32_t heater_q15_product3
 }
 #define HEATER_Q15_MUL32(k, x) heater_q15_product32((k), (x))
 /* GCC shifts in a loop, one bit at a time. This moves whole bytes first, and has no loop. */
-#define HEATER_Q15_SHIFT32(x, bits) __extension__({ \
-    int32_t heater_q15_rest = (x) >> ((bits) & 24); \
-    __asm__(".rept %1 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(heater_q15_rest) : "n"((bits) & 7)); \
-    heater_q15_rest; })
+static inline __attribute__((always_inline, unused)) int32_t heater_q15_shift(int32_t x, int bits)
+{
+    int32_t rest = x >> (bits & 24);
+    if ((bits & 4) != 0) {
+        __asm__(".rept 4 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(rest));
+    }
+    if ((bits & 2) != 0) {
+        __asm__(".rept 2 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(rest));
+    }
+    if ((bits & 1) != 0) {
+        __asm__(".rept 1 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(rest));
+    }
+    return rest;
+}
+#define HEATER_Q15_SHIFT32(x, bits) heater_q15_shift((x), (bits))
+/* A result of 16 bits is the upper half after a few shifts to the left. */
+static inline __attribute__((always_inline, unused)) int16_t heater_q15_upper_half(int32_t x, int bits)
+{
+    int32_t rest = x;
+    if (((16 - bits) & 2) != 0) {
+        __asm__(".rept 2 \n lsl %A0 \n rol %B0 \n rol %C0 \n rol %D0 \n .endr" : "+r"(rest));
+    }
+    if (((16 - bits) & 1) != 0) {
+        __asm__(".rept 1 \n lsl %A0 \n rol %B0 \n rol %C0 \n rol %D0 \n .endr" : "+r"(rest));
+    }
+    return (int16_t)(rest >> 16);
+}
+#define HEATER_Q15_SHIFT16(x, bits) heater_q15_upper_half((x), (bits))
+/* If the limits differ only above their lowest 16 bits, the upper half decides. */
+#define HEATER_Q15_NOT_WITHIN32(x, low, high, bits) (((bits) >= 16) \
+    ? ((uint16_t)((uint16_t)((x) >> 16) - (uint16_t)((low) >> 16)) > (uint16_t)(((high) >> 16) - ((low) >> 16))) \
+    : (((x) < (low)) || ((x) > (high))))
 #endif
 #endif
 
@@ -87,6 +115,9 @@ static inline __attribute__((always_inline, unused)) int32_t heater_q15_product3
 #endif
 #ifndef HEATER_Q15_MUL64
 #define HEATER_Q15_MUL64(k, x) ((int64_t)(k) * (int64_t)(x))
+#endif
+#ifndef HEATER_Q15_SHIFT16
+#define HEATER_Q15_SHIFT16(x, bits) ((int16_t)((x) >> (bits)))
 #endif
 #ifndef HEATER_Q15_SHIFT32
 #define HEATER_Q15_SHIFT32(x, bits) ((x) >> (bits))
@@ -165,7 +196,7 @@ int16_t heater_q15_step(heater_q15_state_t *s, int16_t setpoint, int16_t measure
     const int32_t integral_sum = s->integral_residual
                                + HEATER_Q15_MUL32(s->k_integral, error); /* -21032880 to 21032887 */
     s->integral_residual = integral_sum & 0x7;
-    const int32_t increment = integral_sum >> 3; /* -2629110 to 2629110 */
+    const int32_t increment = HEATER_Q15_SHIFT32(integral_sum, 3); /* -2629110 to 2629110 */
     int32_t integral = s->integral + increment; /* -357656999 to 357656999 */
 
     /* Anti-windup by clamping: in saturation the integral grows only as far as the output can follow. */
@@ -181,13 +212,10 @@ int16_t heater_q15_step(heater_q15_state_t *s, int16_t setpoint, int16_t measure
         } else {
             /* neither */
         }
-        s->integral = integral;
-        s->last_output = (int16_t)HEATER_Q15_SHIFT32(demand, 15);
-        return (int16_t)HEATER_Q15_SHIFT32(demand, 15);
     }
     s->integral = integral;
-    s->last_output = (int16_t)HEATER_Q15_SHIFT32(demand, 15);
-    return (int16_t)HEATER_Q15_SHIFT32(demand, 15);
+    s->last_output = HEATER_Q15_SHIFT16(demand, 15);
+    return HEATER_Q15_SHIFT16(demand, 15);
 }
 
 void heater_q15_resume(heater_q15_state_t *s, int16_t setpoint, int16_t measurement, int16_t output)
@@ -222,7 +250,7 @@ void heater_q15_resume(heater_q15_state_t *s, int16_t setpoint, int16_t measurem
     s->last_terms = terms;
     s->integral = demand - terms;
     s->integral_residual = 0;
-    s->last_output = (int16_t)HEATER_Q15_SHIFT32(demand, 15);
+    s->last_output = HEATER_Q15_SHIFT16(demand, 15);
 }
 
 void heater_q15_tune(heater_q15_state_t *s, int32_t kp, int32_t ki)

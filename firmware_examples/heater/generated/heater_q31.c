@@ -75,10 +75,25 @@ static inline __attribute__((always_inline, unused)) int32_t heater_q31_product3
 }
 #define HEATER_Q31_MUL32(k, x) heater_q31_product32((k), (x))
 /* GCC shifts in a loop, one bit at a time. This moves whole bytes first, and has no loop. */
-#define HEATER_Q31_SHIFT32(x, bits) __extension__({ \
-    int32_t heater_q31_rest = (x) >> ((bits) & 24); \
-    __asm__(".rept %1 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(heater_q31_rest) : "n"((bits) & 7)); \
-    heater_q31_rest; })
+static inline __attribute__((always_inline, unused)) int32_t heater_q31_shift(int32_t x, int bits)
+{
+    int32_t rest = x >> (bits & 24);
+    if ((bits & 4) != 0) {
+        __asm__(".rept 4 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(rest));
+    }
+    if ((bits & 2) != 0) {
+        __asm__(".rept 2 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(rest));
+    }
+    if ((bits & 1) != 0) {
+        __asm__(".rept 1 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(rest));
+    }
+    return rest;
+}
+#define HEATER_Q31_SHIFT32(x, bits) heater_q31_shift((x), (bits))
+/* If the limits differ only above their lowest 16 bits, the upper half decides. */
+#define HEATER_Q31_NOT_WITHIN32(x, low, high, bits) (((bits) >= 16) \
+    ? ((uint16_t)((uint16_t)((x) >> 16) - (uint16_t)((low) >> 16)) > (uint16_t)(((high) >> 16) - ((low) >> 16))) \
+    : (((x) < (low)) || ((x) > (high))))
 #endif
 #endif
 
@@ -179,9 +194,6 @@ int32_t heater_q31_step(heater_q31_state_t *s, int32_t setpoint, int32_t measure
         } else {
             /* neither */
         }
-        s->integral = integral;
-        s->last_output = HEATER_Q31_SHIFT32(demand, 15);
-        return HEATER_Q31_SHIFT32(demand, 15);
     }
     s->integral = integral;
     s->last_output = HEATER_Q31_SHIFT32(demand, 15);

@@ -53,15 +53,42 @@ static inline __attribute__((always_inline, unused)) int32_t motor_q15_product32
 }
 #define MOTOR_Q15_MUL32(k, x) motor_q15_product32((k), (x))
 /* GCC shifts in a loop, one bit at a time. This moves whole bytes first, and has no loop. */
-#define MOTOR_Q15_SHIFT32(x, bits) __extension__({ \
-    int32_t motor_q15_rest = (x) >> ((bits) & 24); \
-    __asm__(".rept %1 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(motor_q15_rest) : "n"((bits) & 7)); \
-    motor_q15_rest; })
+static inline __attribute__((always_inline, unused)) int32_t motor_q15_shift(int32_t x, int bits)
+{
+    int32_t rest = x >> (bits & 24);
+    if ((bits & 4) != 0) {
+        __asm__(".rept 4 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(rest));
+    }
+    if ((bits & 2) != 0) {
+        __asm__(".rept 2 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(rest));
+    }
+    if ((bits & 1) != 0) {
+        __asm__(".rept 1 \n asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n .endr" : "+r"(rest));
+    }
+    return rest;
+}
+#define MOTOR_Q15_SHIFT32(x, bits) motor_q15_shift((x), (bits))
+/* A result of 16 bits is the upper half after a few shifts to the left. */
+static inline __attribute__((always_inline, unused)) int16_t motor_q15_upper_half(int32_t x, int bits)
+{
+    int32_t rest = x;
+    if (((16 - bits) & 2) != 0) {
+        __asm__(".rept 2 \n lsl %A0 \n rol %B0 \n rol %C0 \n rol %D0 \n .endr" : "+r"(rest));
+    }
+    if (((16 - bits) & 1) != 0) {
+        __asm__(".rept 1 \n lsl %A0 \n rol %B0 \n rol %C0 \n rol %D0 \n .endr" : "+r"(rest));
+    }
+    return (int16_t)(rest >> 16);
+}
+#define MOTOR_Q15_SHIFT16(x, bits) motor_q15_upper_half((x), (bits))
 #endif
 #endif
 
 #ifndef MOTOR_Q15_MUL32
 #define MOTOR_Q15_MUL32(k, x) ((k) * (x))
+#endif
+#ifndef MOTOR_Q15_SHIFT16
+#define MOTOR_Q15_SHIFT16(x, bits) ((int16_t)((x) >> (bits)))
 #endif
 #ifndef MOTOR_Q15_SHIFT32
 #define MOTOR_Q15_SHIFT32(x, bits) ((x) >> (bits))
@@ -163,7 +190,7 @@ int16_t motor_q15_step(motor_q15_state_t *s, int16_t setpoint, int16_t measureme
         /* neither */
     }
     s->integral = integral;
-    return (int16_t)MOTOR_Q15_SHIFT32(demand, 15);
+    return MOTOR_Q15_SHIFT16(demand, 15);
 }
 
 void motor_q15_resume(motor_q15_state_t *s, int16_t setpoint, int16_t measurement, int16_t output)

@@ -30,13 +30,14 @@ static inline __attribute__((always_inline, unused)) int32_t motor_q31_now(int32
 /* There is no long multiply. Products of halves give the same in half the library's time. */
 __attribute__((noinline)) static int64_t motor_q31_long_product(int32_t k, int32_t x)
 {
-    const uint16_t k_low = (uint16_t)k;
-    const uint16_t x_low = (uint16_t)x;
-    const uint32_t carry = ((uint32_t)k_low * x_low) >> 16;
-    const int32_t first = ((k >> 16) * (int32_t)x_low) + (int32_t)carry;
-    const int32_t second = ((x >> 16) * (int32_t)k_low) + (int32_t)(uint16_t)first;
-    const int32_t upper = ((k >> 16) * (x >> 16)) + (first >> 16) + (second >> 16);
-    const uint32_t lower = (uint32_t)k * (uint32_t)x;
+    const int32_t k_low = motor_q31_now((uint16_t)k);
+    const int32_t x_low = motor_q31_now((uint16_t)x);
+    const int32_t k_high = motor_q31_now(k >> 16);
+    const int32_t x_high = motor_q31_now(x >> 16);
+    const uint32_t lower = (uint32_t)motor_q31_now((int32_t)((uint32_t)k * (uint32_t)x));
+    const int32_t first = motor_q31_now((k_high * x_low) + (int32_t)(((uint32_t)k_low * (uint32_t)x_low) >> 16));
+    const int32_t second = (x_high * k_low) + (int32_t)(uint16_t)first;
+    const int32_t upper = (k_high * x_high) + (first >> 16) + (second >> 16);
     const uint64_t both = ((uint64_t)(uint32_t)upper << 32) | lower;
     return (int64_t)both;
 }

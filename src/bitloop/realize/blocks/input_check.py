@@ -122,7 +122,8 @@ class FloatInputs(InputCheck):
     def check_difference(self, name: str, setpoint: Port, measurement: Port) -> Signal:
         """Their difference, bounded. It costs one test in place of two."""
         sources = argument(setpoint), argument(measurement)
-        return self._checked(name, measurement, ir.Op("-", *sources), sources)
+        doubtful = sources[:1] if measurement in self._valid else sources  # a valid reading is finite
+        return self._checked(name, measurement, ir.Op("-", *sources), doubtful)
 
     def _checked(
         self,
