@@ -14,13 +14,13 @@ from benchmarks.faults import FAULTS, HARMLESS
 from benchmarks.loops import loop
 from bitloop.build import Build
 from bitloop.cli.common import say, table
-from bitloop.simulate.loop import Loop
+from bitloop.simulate.loop import ClosedLoop
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.stimulus import Stimulus
 from bitloop.spec import FORMATS
 from bitloop.synthesis import sample_spec_plant
 from bitloop.verdicts.regulation import judge_run
-from bitloop.verdicts.verify import Options, verify_build
+from bitloop.verdicts.verify import VerifyOptions, verify_build
 
 SIZE = 384
 FAST_SHARE = 5
@@ -41,7 +41,7 @@ def judge(index: int, optimize: str = "accuracy") -> dict[str, tuple[str, str]]:
         except bitloop.DesignError as error:
             found[format] = "refused", str(error)
             continue
-        results = verify_build(build, Options(cflags=SANITIZED)).results
+        results = verify_build(build, VerifyOptions(cflags=SANITIZED)).results
         failures = [f"{spec.label}: {format}: {text}" for result in results for text in result.failures]
         refusal = build.realizations[0].refusal
         if refusal and all(result.bit_exact for result in results):
@@ -66,7 +66,7 @@ def vary(index: int) -> dict[str, str]:
             (scenario,), plant = changed.scenarios, sample_spec_plant(changed)[1]
             stimulus = Stimulus.of(changed, scenario, plant)
             stepper = Reference(realization.program).stepper()
-            closed = Loop(stepper, plant, interface, stimulus.plant_state, between=True)
+            closed = ClosedLoop(stepper, plant, interface, stimulus.plant_state, between=True)
             verdict = judge_run(scenario, stimulus, interface, realization.analysis, closed.advance)
             if variant in FAULTS:
                 wrong[variant.__name__] = "it passes" if verdict.regulates else ""

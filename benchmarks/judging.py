@@ -30,8 +30,10 @@ class _NoJudge:
 @contextmanager
 def _without_judging() -> Iterator[None]:
     """The plant's output between the samples is not computed either."""
-    loop = format_verifier.Loop
-    with mock.patch.multiple(format_verifier, Judge=_NoJudge, Loop=lambda *given, between: loop(*given)):
+    loop = format_verifier.ClosedLoop
+    with mock.patch.multiple(
+        format_verifier, Judge=_NoJudge, ClosedLoop=lambda *given, between: loop(*given)
+    ):
         yield
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from bitloop.regression.api import check, record
     from bitloop.regression.results import CheckResult, Comparison, Finding
     from bitloop.review.api import report, sweep
-    from bitloop.review.page.outcome import Report
+    from bitloop.review.page.result import Report
     from bitloop.review.tolerance.result import PlantResult, Sweep
     from bitloop.rig.api import export, hil
     from bitloop.run.cost import Cost
@@ -105,7 +105,7 @@ _HOMES = {
     "regression.results": "CheckResult Comparison Finding",
     "review.api": "report sweep",
     "review.tolerance.result": "PlantResult Sweep",
-    "review.page.outcome": "Report",
+    "review.page.result": "Report",
     "run.cost": "Cost",
     "rig.api": "export hil",
     "synthesis": "DeadbeatMetrics Design SampleRateAdvice SineTracking",

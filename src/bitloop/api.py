@@ -12,7 +12,7 @@ from bitloop.synthesis import Design
 from bitloop.synthesis import design as _design
 from bitloop.templating import is_generated
 from bitloop.verdicts.results import Verification
-from bitloop.verdicts.verify import Options, verify_specs
+from bitloop.verdicts.verify import VerifyOptions, verify_specs
 
 
 def design(spec: SpecLike) -> Design:
@@ -156,7 +156,7 @@ def verify(
     (True, 'step', True, ())
     """
     formats, targets = ((names,) if isinstance(names, str) else tuple(names) for names in (formats, targets))
-    options = Options(
+    options = VerifyOptions(
         formats,
         targets,
         optional_path(output),

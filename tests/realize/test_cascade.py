@@ -11,7 +11,7 @@ import bitloop
 from bitloop.build import Build
 from bitloop.realize.choose import Realizer
 from bitloop.simulate.fidelity import unpack
-from bitloop.simulate.loop import Loop
+from bitloop.simulate.loop import ClosedLoop
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.stimulus import Stimulus, argument
 
@@ -119,7 +119,7 @@ def test_passing_saturation_outward_prevents_the_overshoot_of_windup():
             design = replace(design, loops=(outer, replace(inner, design=replace(inner.design, spec=deaf))))
         program = Realizer(design).realize("f32").program
         (chunk,) = Stimulus.of(spec, spec.scenarios[0], design.sampled_plant).chunks(program.interface)
-        run = Loop(Reference(program).stepper(), design.sampled_plant, program.interface).advance(chunk)
+        run = ClosedLoop(Reference(program).stepper(), design.sampled_plant, program.interface).advance(chunk)
         assert np.abs(unpack(program.interface.record, run.records)["output"]).max() == 1.5
         return run.plant_output.max() / 20 - 1
 

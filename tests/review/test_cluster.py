@@ -71,7 +71,7 @@ def test_a_cluster_without_workers_is_given_up(write, monkeypatch):
 def test_a_scheduler_that_stops_ends_the_sweep(write, monkeypatch):
     monkeypatch.setattr(workers, "CONNECT_SECONDS", 2)
     with local_cluster(1, processes=False) as cluster:
-        options = running.Options((), 2000, 0, None, None, cluster.scheduler_address)
+        options = running.SweepOptions((), 2000, 0, None, None, cluster.scheduler_address)
         with pytest.raises(bitloop.ToolError, match="stopped"):
             running.run_sweep(bitloop.load(write(SPEC)), options, lambda *_: cluster.close())
 

@@ -10,7 +10,7 @@ from support.tools import need
 import bitloop
 from bitloop.build import Build
 from bitloop.errors import ToolError
-from bitloop.review.page import evidence, scenario_plots
+from bitloop.review.page import data, scenario_plots
 from bitloop.verdicts import verify
 
 # The loop gain is 0.5 / (z - 1): a gain margin of 4, and a phase margin of 90 - asin(1/4) degrees.
@@ -173,7 +173,7 @@ def test_without_a_compiler_the_page_says_what_was_not_run(write, file, monkeypa
 
 def test_the_other_verdicts_still_fail_without_a_compiler(write, tmp_path):
     spec = bitloop.load(write(INTEGRATOR + "[require]\nphase_margin = 80"))
-    found = evidence.gather(spec, (), ["host"], str(tmp_path / "no-cc"), None, None)
+    found = data.collect(spec, (), ["host"], str(tmp_path / "no-cc"), None, None)
     assert [failure[:24] for failure in found.failures] == ["q15: requirement not met"]
     assert len(found.not_run) == 1 and not found.verification.results
 

@@ -15,7 +15,7 @@ from bitloop.program.interface import layout
 from bitloop.program.runner import Call
 from bitloop.run.host import HostRunner
 from bitloop.run.loop import LoopSteps
-from bitloop.simulate.loop import Loop, Replay, Stepper
+from bitloop.simulate.loop import ClosedLoop, Replay, Stepper
 from bitloop.simulate.stimulus import Chunk, Stimulus, TimedCall
 from bitloop.synthesis import PlantState, SampledPlant
 from bitloop.synthesis.plant import sample_states
@@ -169,7 +169,9 @@ def test_four_measurements_three_disturbances_a_feedforward_and_timed_calls():
         for name, fields in face.procedures.items()
     }
     stepper = replace(Stepper.calling(model.step, face), procedures=procedures)
-    loop = Loop(replace(stepper, known={**stepper.known, "model": model}), plant, face, stimulus.plant_state)
+    loop = ClosedLoop(
+        replace(stepper, known={**stepper.known, "model": model}), plant, face, stimulus.plant_state
+    )
     replay, chunks, runs = Replay(plant, face, stimulus.plant_state, False), list(stimulus.chunks(face)), []
     model.init()
     with HostRunner(face, drive.FOLDER) as runner:

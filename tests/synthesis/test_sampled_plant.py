@@ -8,7 +8,7 @@ from scipy import signal
 from support.loops import loop_spec
 
 from bitloop.lti import as_transfer_function
-from bitloop.simulate.loop import Loop, Stepper
+from bitloop.simulate.loop import ClosedLoop, Stepper
 from bitloop.simulate.scenarios import ideal_interface
 from bitloop.simulate.stimulus import Chunk
 from bitloop.synthesis import sample_spec_plant
@@ -27,7 +27,9 @@ def open_loop(plant, inputs, disturbances, state=None):
     """The output at each instant, the samples included."""
     chunk = Chunk.steady(WIDE, plant, 0.0, len(inputs))
     chunk.inputs[0], chunk.disturbances[0] = inputs, disturbances
-    samples = Loop(Stepper(["result = v_setpoint"], {}), plant, WIDE, state, between=True).advance(chunk)
+    samples = ClosedLoop(Stepper(["result = v_setpoint"], {}), plant, WIDE, state, between=True).advance(
+        chunk
+    )
     return np.vstack((samples.plant_output, samples.between)).T.ravel()
 
 

@@ -118,10 +118,10 @@ def verify(
     """Generate, compile and check the C. It must be bit-exact and faithful, and the loop must work."""
     from bitloop.arguments import as_spec
     from bitloop.cli.verdict_text import conclude, conclude_firmware
-    from bitloop.verdicts.verify import Options, verify_specs
+    from bitloop.verdicts.verify import VerifyOptions, verify_specs
 
     common.check_junit(junit)
-    options = Options(formats or (), targets or (), output, source, templates, cc, cflags, trace)
+    options = VerifyOptions(formats or (), targets or (), output, source, templates, cc, cflags, trace)
     loaded = [as_spec(spec) for spec in specs]
     if adapter:
         from bitloop.handwritten.judge import verify_firmware

@@ -28,7 +28,7 @@ from bitloop.verdicts.figures import FIGURES, shortfalls, with_unit
 from bitloop.verdicts.regulation import Judge
 from bitloop.verdicts.results import Result, Run, ScenarioResponse, Verification
 from bitloop.verdicts.trace import trace_path
-from bitloop.verdicts.verify import Options
+from bitloop.verdicts.verify import VerifyOptions
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class FirmwareResult(Result):
     measured: dict[str, float] = field(default_factory=dict)
 
 
-def verify_firmware(specs: Sequence[Spec], files: Sequence[Path], options: Options) -> Verification:
+def verify_firmware(specs: Sequence[Spec], files: Sequence[Path], options: VerifyOptions) -> Verification:
     """`verify --adapter`."""
     if len(specs) != 1:
         raise SpecError("--adapter is one controller, so it goes with one spec.")

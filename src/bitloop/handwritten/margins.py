@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitloop.handwritten.response import LONGEST, Rest, Unmeasured
+from bitloop.handwritten.response import LONGEST, SteadyState, Unmeasured
 from bitloop.lti import complex_math
 from bitloop.simulate.gains import Phasors, frequency_response
 from bitloop.simulate.stimulus import Floats
@@ -32,7 +32,7 @@ class _Crossing:
     """The frequency, in radians for each sample."""
 
 
-def margin_figures(rest: Rest) -> tuple[dict[str, float], str]:
+def margin_figures(rest: SteadyState) -> tuple[dict[str, float], str]:
     """The margins, infinite where there is no crossing, and the sweep in words."""
     design = rest.loop.design
     analyser, period, known = _Analyser(rest), design.spec.sample_time, design.analysis.margins
@@ -75,7 +75,7 @@ def margin_figures(rest: Rest) -> tuple[dict[str, float], str]:
 
 
 class _Analyser:
-    def __init__(self, rest: Rest) -> None:
+    def __init__(self, rest: SteadyState) -> None:
         self._rest, (low, high) = rest, rest.loop.readings
         self._largest = min(high - rest.measurement, rest.measurement - low) / 2
         self._amplitude = self._largest / 64

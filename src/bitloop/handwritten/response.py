@@ -24,7 +24,7 @@ class NotAtRest(Exception):
 
 
 @dataclass(frozen=True)
-class Rest:
+class SteadyState:
     """An operating point, and the samples that the loop is given to reach it."""
 
     loop: HostLoop
@@ -56,7 +56,7 @@ class Rest:
         return max(shares)
 
 
-def come_to_rest(loop: HostLoop) -> Rest:
+def come_to_rest(loop: HostLoop) -> SteadyState:
     """Step from power-on to the operating point, and wait longer if the C is slower than its design."""
     design, unit = loop.design, f" {loop.design.spec.measurement.unit}".rstrip()
     setpoint, first = loop.nearest_level(working_level(design)), _settling_samples(design)
@@ -67,7 +67,7 @@ def come_to_rest(loop: HostLoop) -> Rest:
         moved, swing = float(np.ptp(run.measurement)), float(np.ptp(_end(run.measurement)))
         if swing <= max(moved / 1000, coarse):
             break
-    rest = Rest(loop, setpoint, _final(run.measurement), _final(run.output), samples)
+    rest = SteadyState(loop, setpoint, _final(run.measurement), _final(run.output), samples)
     after = f"{samples * design.spec.sample_time:.4g} s after a step to {setpoint:.4g}{unit}"
     if not swing <= max(SETTLING_BAND * moved, coarse):
         raise NotAtRest(f"{after}, the measurement still moves by {swing:.3g}{unit}")
@@ -81,7 +81,7 @@ def come_to_rest(loop: HostLoop) -> Rest:
     return rest
 
 
-def step_figures(rest: Rest) -> tuple[dict[str, float], str]:
+def step_figures(rest: SteadyState) -> tuple[dict[str, float], str]:
     """The metrics of a step that keeps clear of the limits, and the step in words.
 
     A response that ends nowhere, or never keeps within the band, has no overshoot or settling time.

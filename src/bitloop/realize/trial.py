@@ -8,7 +8,7 @@ import numpy as np
 from bitloop.program.interface import Interface, Port
 from bitloop.program.program import Program
 from bitloop.simulate.fidelity import Deviation, LimitCycle, ideal_loop, limit_cycle
-from bitloop.simulate.loop import Loop
+from bitloop.simulate.loop import ClosedLoop
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.stimulus import Chunk, Floats, Stimulus
 from bitloop.spec import Scenario
@@ -35,8 +35,8 @@ class Trial:
         if not self._runs:
             return None, None
         stepper, interface, deviation = Reference(program).stepper(), program.interface, Deviation()
-        first = Loop(stepper, self._plant, interface)
-        others = (Loop(replace(stepper, record=None), self._plant, interface) for _ in self._runs[1:])
+        first = ClosedLoop(stepper, self._plant, interface)
+        others = (ClosedLoop(replace(stepper, record=None), self._plant, interface) for _ in self._runs[1:])
         for loop, run in zip((first, *others), self._runs, strict=True):
             for chunk, ideal in run:
                 deviation.add(chunk.start, loop.advance(chunk).plant_output, ideal)
@@ -65,7 +65,7 @@ class OpenLoopTrial:
         """The largest distance from the ideal controller's output. An open loop has no limit cycle."""
         stepper, interface, deviation = Reference(program).stepper(), program.interface, Deviation()
         for run in self._runs:
-            loop = Loop(stepper, self._plant, interface)
+            loop = ClosedLoop(stepper, self._plant, interface)
             for chunk, ideal in run:
                 deviation.add(chunk.start, loop.advance(chunk).physical(interface.output), ideal)
         return deviation.largest, None

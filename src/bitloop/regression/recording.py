@@ -24,7 +24,7 @@ from bitloop.spec import Spec
 from bitloop.synthesis import Design
 from bitloop.synthesis import design as design_loop
 from bitloop.verdicts.results import Verification
-from bitloop.verdicts.verify import Options, verify_build
+from bitloop.verdicts.verify import VerifyOptions, verify_build
 from bitloop.version import __version__
 
 _STEP_SAMPLES = 24
@@ -72,7 +72,7 @@ def _generated(build: Build, setup: BuildSetup) -> dict[str, FormatRecord]:
     entries, (cc, cflags) = {}, setup.arguments
     with tempfile.TemporaryDirectory(prefix="bitloop-") as scratch:
         folder = setup.source or build.write(Path(scratch))[0].parent
-        verification = verify_build(build, Options(source=folder, cc=cc, cflags=cflags))
+        verification = verify_build(build, VerifyOptions(source=folder, cc=cc, cflags=cflags))
         exact = all(result.bit_exact for result in verification.results)
         fix = "Renew the C with bitloop generate. C that you maintain by hand is recorded with --adapter."
         _require_pass(verification, "" if exact or not setup.source else fix)

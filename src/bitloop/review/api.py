@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from bitloop.arguments import Place, SpecLike, as_spec, chosen
-from bitloop.review.page.outcome import Report
+from bitloop.review.page.result import Report
 from bitloop.review.tolerance.result import Sweep
 from bitloop.review.tolerance.run import SweepOptions, run_sweep
 from bitloop.spec import FORMATS

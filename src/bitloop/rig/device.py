@@ -8,7 +8,7 @@ from bitloop.program.runner import Action, Call
 from bitloop.rig.link import Link
 from bitloop.rig.protocol import VERSION, Kind, procedure_kinds
 from bitloop.run.loop import LoopSteps
-from bitloop.simulate.loop import Loop, Stepper
+from bitloop.simulate.loop import ClosedLoop, Stepper
 from bitloop.simulate.stimulus import Chunk
 from bitloop.synthesis import PlantState, SampledPlant
 
@@ -26,7 +26,7 @@ class Device:
         self._inputs, self._record = layout(interface.inputs), layout(interface.record)
         self._output_column = interface.record.index(interface.output)
         self._kinds = procedure_kinds(interface)
-        self._loop: Loop | None = None
+        self._loop: ClosedLoop | None = None
         self._chunk: Chunk | None = None
         self._records: list[bytes] = []
 
@@ -42,7 +42,7 @@ class Device:
         )
 
     def start_loop(self, plant: SampledPlant, interface: Interface, state: PlantState) -> None:
-        self._loop = Loop(Stepper.calling(self._control, interface), plant, interface, state)
+        self._loop = ClosedLoop(Stepper.calling(self._control, interface), plant, interface, state)
 
     def submit(self, action: LoopSteps) -> None:
         self._chunk = action.chunk

@@ -13,7 +13,7 @@ from bitloop.program.converter import Converter
 from bitloop.program.interface import CType, Interface, Port, Role, layout, plain_port
 from bitloop.run.compiler import Compiler
 from bitloop.run.process import TIME_LIMIT, ending, quoted, run_tool
-from bitloop.simulate.loop import Loop, Stepper
+from bitloop.simulate.loop import ClosedLoop, Stepper
 from bitloop.simulate.stimulus import Chunk, Floats
 from bitloop.spec import Spec
 from bitloop.synthesis import SampledPlant
@@ -106,7 +106,7 @@ class ExportedPlant:
         sensors = [replace(port, name=f"sensor{index}") for index, port in enumerate(self._measurements)]
         interface = Interface("plant", "f64", (drive, *sensors), replace(self._output, name="actuator"))
         open_loop = Stepper([f"result = v_{drive.name}"], {}, layout(interface.ports))
-        found = Loop(open_loop, self._plant, interface, self._plant.at_rest(initial)).advance(chunk)
+        found = ClosedLoop(open_loop, self._plant, interface, self._plant.at_rest(initial)).advance(chunk)
         return np.column_stack((*found.plant_outputs, *map(found.raw, sensors[: len(self._sensors)])))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from bitloop.program.interface import Interface, Number, Role, layout
 from bitloop.program.runner import Action, Call, Runner, Steps
 from bitloop.realize.realization import Realization
-from bitloop.simulate.loop import Loop
+from bitloop.simulate.loop import ClosedLoop
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.stimulus import Floats, Stimulus
 from bitloop.simulate.stress import stress
@@ -72,7 +72,7 @@ def _scenario_run(realization: Realization, index: int, scenario: Scenario, samp
     program, design = realization.program, realization.design
     interface, stimulus = program.interface, Stimulus.of(design.spec, scenario, design.sampled_plant)
     stimulus = replace(stimulus, length=min(stimulus.length, samples or stimulus.length))
-    loop = Loop(Reference(program).stepper(), stimulus.plant, interface, stimulus.plant_state)
+    loop = ClosedLoop(Reference(program).stepper(), stimulus.plant, interface, stimulus.plant_state)
     parts = [(chunk, loop.advance(chunk)) for chunk in stimulus.chunks(interface)]
     loads = [f"disturbance.{loop.name}" for loop in design.spec.loops[::-1]] or ["disturbance"]
     noises = ["noise", *(f"noise.{port.name}" for port in interface.measurements[1:])]

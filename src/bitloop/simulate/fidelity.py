@@ -10,7 +10,7 @@ from bitloop.program.interface import CType, Field, Interface, Port, layout
 from bitloop.simulate.cascade_gains import actuator_gain, inner_uncertainty
 from bitloop.simulate.gains import other_counts
 from bitloop.simulate.ideal import ideal_stepper
-from bitloop.simulate.loop import Loop, Samples, physical, uncoded
+from bitloop.simulate.loop import ClosedLoop, Samples, physical, uncoded
 from bitloop.simulate.stimulus import Chunk, Floats, Stimulus
 from bitloop.spec.naming import setpoint_name
 from bitloop.synthesis import Design, PlantState
@@ -33,11 +33,11 @@ def ideal_loop(
     plant_state: PlantState | None = None,
     recording: bool = False,
     between: bool = False,
-) -> Loop:
+) -> ClosedLoop:
     """The ideal controller behind the converters of this interface. `recording` keeps its ports' values."""
     stepper = ideal_stepper(design, interface.inputs, interface.output)
     stepper = replace(stepper, record=layout(uncoded(interface).ports) if recording else None)
-    return Loop(
+    return ClosedLoop(
         stepper, design.sampled_plant, interface, plant_state, in_physical_units=True, between=between
     )
 

@@ -85,7 +85,7 @@ def physical(port: Port, values: NDArray[Any]) -> Floats:
     return port.offset + port.scale * floats if port.converter.coded else floats
 
 
-class Loop:
+class ClosedLoop:
     """A closed loop that goes on where it stopped, so that a long run needs no more memory.
 
     With `in_physical_units`, the controller takes and gives float64 numbers in physical units, which the
@@ -174,7 +174,7 @@ class Replay:
         self._interface = interface
         self._outputs: list[Number] = []
         stepper = Stepper.calling(lambda *_: self._outputs.pop(), interface)
-        self._loop = Loop(replace(stepper, record=None), plant, interface, plant_state, between=between)
+        self._loop = ClosedLoop(replace(stepper, record=None), plant, interface, plant_state, between=between)
 
     def advance(self, chunk: Chunk, records: bytes) -> Samples:
         """`records` are those of the other loop for this chunk."""

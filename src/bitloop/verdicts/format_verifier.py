@@ -15,7 +15,7 @@ from bitloop.realize.realization import Realization
 from bitloop.run.loop import LoopSteps
 from bitloop.run.targets import TargetRunner
 from bitloop.simulate.fidelity import IdealComparison, unpack
-from bitloop.simulate.loop import Loop, Replay
+from bitloop.simulate.loop import ClosedLoop, Replay
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.stimulus import Chunk, Stimulus
 from bitloop.simulate.stress import stress
@@ -197,7 +197,7 @@ class FormatVerifier:
         """As `_simulate` for a spec without a plant: there is no loop to judge."""
         realization, interface = self._realization, self._interface
         stimulus, where = Stimulus.of(self._spec, scenario, self._plant), f'scenario "{scenario.name}"'
-        reference = Loop(
+        reference = ClosedLoop(
             Reference(realization.program).stepper(), self._plant, interface, stimulus.plant_state
         )
         self._start(stimulus)
@@ -227,7 +227,7 @@ class FormatVerifier:
         realization, interface = self._realization, self._interface
         stimulus, where = Stimulus.of(self._spec, scenario, self._plant), f'scenario "{scenario.name}"'
         stepper = Reference(realization.program).stepper()
-        reference = Loop(stepper, self._plant, interface, stimulus.plant_state, between=True)
+        reference = ClosedLoop(stepper, self._plant, interface, stimulus.plant_state, between=True)
         comparison = IdealComparison(realization.design, interface, stimulus)
         judge = Judge(scenario, stimulus, interface, realization.analysis)
         self._start(stimulus)

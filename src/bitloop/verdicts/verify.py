@@ -27,7 +27,7 @@ Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
-class Options:
+class VerifyOptions:
     """See `bitloop.verify`."""
 
     formats: Sequence[str] = ()
@@ -40,7 +40,9 @@ class Options:
     trace: Path | None = None
 
 
-def verify_specs(specs: Sequence[Spec], options: Options, progress: Progress | None = None) -> Verification:
+def verify_specs(
+    specs: Sequence[Spec], options: VerifyOptions, progress: Progress | None = None
+) -> Verification:
     """Verify each spec, on all cores if there are several."""
     names = [spec.name.lower() for spec in specs]
     if (options.output or options.trace) and (
@@ -64,7 +66,7 @@ def verify_specs(specs: Sequence[Spec], options: Options, progress: Progress | N
     return found
 
 
-def _verify_in_worker(spec: Spec, options: Options, scratch: str, parent: int) -> Verification:
+def _verify_in_worker(spec: Spec, options: VerifyOptions, scratch: str, parent: int) -> Verification:
     """After Ctrl-C or an error the workers are killed, so their files go where the parent clears them."""
     if os.getpid() == parent:
         return _verify_spec(spec, options)
@@ -75,11 +77,11 @@ def _verify_in_worker(spec: Spec, options: Options, scratch: str, parent: int) -
         tempfile.tempdir = before
 
 
-def _verify_spec(spec: Spec, options: Options, progress: Progress | None = None) -> Verification:
+def _verify_spec(spec: Spec, options: VerifyOptions, progress: Progress | None = None) -> Verification:
     return verify_build(Build.of(spec, options.formats), options, progress)
 
 
-def verify_build(build: Build, options: Options, progress: Progress | None = None) -> Verification:
+def verify_build(build: Build, options: VerifyOptions, progress: Progress | None = None) -> Verification:
     spec, scenarios = build.spec, build.scenarios
     targets = chosen(options.targets, ("host", *TARGETS), "target") or ("host",)
     warnings = [
@@ -119,7 +121,7 @@ def verify_build(build: Build, options: Options, progress: Progress | None = Non
 
 
 @contextmanager
-def _sources(build: Build, options: Options) -> Iterator[dict[str, Path]]:
+def _sources(build: Build, options: VerifyOptions) -> Iterator[dict[str, Path]]:
     """The folder of each format's C. C that is not faithful is verified, but never kept."""
     if options.source is not None:
         if options.output or options.templates:
@@ -143,7 +145,7 @@ def _sources(build: Build, options: Options) -> Iterator[dict[str, Path]]:
 
 @contextmanager
 def _compiled(
-    jobs: Sequence[tuple[Realization, str]], folders: dict[str, Path], options: Options
+    jobs: Sequence[tuple[Realization, str]], folders: dict[str, Path], options: VerifyOptions
 ) -> Iterator[dict[tuple[str, str], Future[AnyRunner | RunError]]]:
     """A runner for each format and target, compiled in the background. C that fails to is a verdict."""
     on_host = any(target == "host" for _, target in jobs)

@@ -57,7 +57,7 @@ def _next(section: Section) -> Node:
 
 
 @dataclass(frozen=True)
-class _Stored:
+class _StoredValue:
     section: Section
     registers: dict[Node, Register]
     """The value, and then for a pair the next value."""
@@ -73,7 +73,7 @@ class DirectSections:
         self._stored = []
         for section in sections:
             registers = self._real(section, peak) if section.damping is None else self._pair(section, peak)
-            self._stored.append(_Stored(section, registers))
+            self._stored.append(_StoredValue(section, registers))
             peak = registers[section.value].peak
 
     def read(self, source: Signal | None) -> dict[Source, Signal]:

@@ -14,10 +14,10 @@ from bitloop.realize.signals import MARGIN, Inputs, peak_of
 from bitloop.realize.state_feedback.estimator import Estimator
 from bitloop.realize.state_feedback.held import Held, Integral, IntegralError, Transfer
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan
-from bitloop.realize.state_feedback.quantities import Deviation, reach_of, terms_of
+from bitloop.realize.state_feedback.quantities import FromOperatingPoint, reach_of, terms_of
 
 
-class StateFeedback(Block):
+class StateFeedbackBlock(Block):
     """demand = N setpoint - K x + any feedforward + the part that is `Held`."""
 
     title = "state feedback"
@@ -39,7 +39,9 @@ class StateFeedback(Block):
         )
         assert inputs.setpoint
         self._estimator, self._external = estimator, None
-        self._setpoint = Deviation(code, interface.setpoint, inputs.setpoint, law.measurement_offsets[0])
+        self._setpoint = FromOperatingPoint(
+            code, interface.setpoint, inputs.setpoint, law.measurement_offsets[0]
+        )
         products = [(law.N, self._setpoint.result), *((-gain, one) for gain, one in estimator.products)]
         self._terms = terms_of(code, "k", products, output.unit) + [one.term for one in inputs.feedforward]
         forward_bias = sum((one.bias for one in inputs.feedforward), Fraction(0))

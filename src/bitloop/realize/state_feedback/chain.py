@@ -8,7 +8,7 @@ from bitloop.realize.block import Block
 from bitloop.realize.blocks.error import CommonScale
 from bitloop.realize.chain import Chain
 from bitloop.realize.signals import Inputs
-from bitloop.realize.state_feedback.block import StateFeedback
+from bitloop.realize.state_feedback.block import StateFeedbackBlock
 from bitloop.realize.state_feedback.estimator import Estimator, EstimatorUpdate
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan
 from bitloop.synthesis import Design
@@ -28,6 +28,8 @@ def state_feedback_chain(
         inputs = parts.add(CommonScale(parts.builder(), setpoint, readings[0], interface.setpoint)).inputs
     code = parts.builder()  # one for all three, since `resume` does the work of the first two in one block
     estimator = parts.add(Estimator(code, plan, interface, readings))
-    controller = StateFeedback(code, plan, interface, estimator, replace(inputs, feedforward=feedforward))
+    controller = StateFeedbackBlock(
+        code, plan, interface, estimator, replace(inputs, feedforward=feedforward)
+    )
     *blocks, output = parts.finish(controller, controller.demand, controller.limited)
     return [*blocks, EstimatorUpdate(estimator, controller.limited), output]

@@ -10,7 +10,14 @@ from bitloop.realize.block import Block
 from bitloop.realize.builder import Builder
 from bitloop.realize.signals import MARGIN, Register, Signal, Term, peak_of
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan
-from bitloop.realize.state_feedback.quantities import Deviation, Product, Quantity, reach_of, summed, terms_of
+from bitloop.realize.state_feedback.quantities import (
+    FromOperatingPoint,
+    Product,
+    Quantity,
+    reach_of,
+    summed,
+    terms_of,
+)
 
 _FINEST = Fraction(1, 2**16)
 """The error of the estimate, relative to its range, that must still be corrected in a float."""
@@ -30,13 +37,13 @@ class Estimator(Block):
         super().__init__(code)
         self._plan, self._model, law, port = plan, plan.law.model, plan.law, interface.output
         self._sensors = [
-            Deviation(code, *one)
+            FromOperatingPoint(code, *one)
             for one in zip(interface.measurements, measurements, law.measurement_offsets, strict=True)
         ]
         self.readings = [sensor.result for sensor in self._sensors]
         low, high = map(Fraction, port.limits)
         count = Signal.between(code.local("applied", code.arithmetic.operand_type), low, high)
-        self.actuator = Deviation(code, port, count, law.output_offset)
+        self.actuator = FromOperatingPoint(code, port, count, law.output_offset)
         output = self.actuator.result
         self._stored_outputs, self._past = [], []
         for age in range(1, self._model.past_outputs + 1):

@@ -32,7 +32,7 @@ Product = tuple[Fraction, Quantity]
 """A gain in physical units, and what it multiplies."""
 
 
-class Deviation:
+class FromOperatingPoint:
     """Takes the operating point from a signal that has the scale of `port`."""
 
     def __init__(self, code: Builder, port: Port, source: Signal, operating_point: Fraction) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bitloop.review.page.canvas import ALARM, FORMAT_COLOURS, GREY, INK, Key, Plot, finished, label, panels
-from bitloop.review.page.evidence import Evidence
+from bitloop.review.page.data import ReportData
 from bitloop.review.page.traces import Curve, scenario_curves
 from bitloop.review.page.wording import quantity, time_unit
 from bitloop.spec import Scenario
@@ -15,18 +15,18 @@ from bitloop.verdicts.results import Result
 MOST_SCENARIOS = 6
 
 
-def scenario_plots(evidence: Evidence) -> Iterator[Plot]:
+def scenario_plots(data: ReportData) -> Iterator[Plot]:
     """Of many scenarios, those that fail, and then those that come nearest to the fidelity limit."""
     worst: dict[str, Result] = {}
-    for result in sorted(evidence.results, key=lambda r: (bool(r.regulates), -r.deviation / r.tolerance)):
+    for result in sorted(data.results, key=lambda r: (bool(r.regulates), -r.deviation / r.tolerance)):
         worst.setdefault(result.scenario, result)
     shown = list(worst)[:MOST_SCENARIOS]
-    return (_plot(evidence, one, worst[one.name]) for one in evidence.build.scenarios if one.name in shown)
+    return (_plot(data, one, worst[one.name]) for one in data.build.scenarios if one.name in shown)
 
 
-def _plot(evidence: Evidence, scenario: Scenario, worst: Result) -> Plot:
-    spec = evidence.build.spec
-    runs = {one.format: scenario_curves(one, scenario) for one in evidence.build.realizations}
+def _plot(data: ReportData, scenario: Scenario, worst: Result) -> Plot:
+    spec = data.build.spec
+    runs = {one.format: scenario_curves(one, scenario) for one in data.build.realizations}
     scale, unit = time_unit(worst.samples * spec.sample_time / 2)
     tick = spec.sample_time / scale
     others = spec.measurements[1:]

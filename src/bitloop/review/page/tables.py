@@ -9,7 +9,7 @@ from typing import Any
 from bitloop.build import Build
 from bitloop.lti import LoopAnalysis
 from bitloop.review.metrics import METRICS, Metric
-from bitloop.review.page.evidence import NOWHERE, Evidence
+from bitloop.review.page.data import NOWHERE, ReportData
 from bitloop.review.page.wording import number, quantity, root
 from bitloop.spec import Require
 from bitloop.synthesis.cascade.analysis import CascadeAnalysis
@@ -30,12 +30,12 @@ class Cell:
     """The limit, where it is not the same for the whole row."""
 
 
-def verdict_rows(evidence: Evidence) -> Iterator[dict[str, Any]]:
+def verdict_rows(data: ReportData) -> Iterator[dict[str, Any]]:
     """One for each format and target. A bit-exact verdict that was not run is None."""
-    stressed = {(run.format, run.target): run.stress_samples for run in evidence.verification.runs}
-    for realization in evidence.build.realizations:
+    stressed = {(run.format, run.target): run.stress_samples for run in data.verification.runs}
+    for realization in data.build.realizations:
         format, by_target = realization.format, dict[str, list[Result]]()
-        for result in evidence.results:
+        for result in data.results:
             if result.format == format:
                 by_target.setdefault(result.target, []).append(result)
         results = next(iter(by_target.values()), [])
@@ -54,7 +54,7 @@ def verdict_rows(evidence: Evidence) -> Iterator[dict[str, Any]]:
         of_all_targets = [result for found in by_target.values() for result in found]
         yield {
             "format": format,
-            "targets": targets + [{"name": name, "samples": 0, "exact": None} for name in evidence.missing],
+            "targets": targets + [{"name": name, "samples": 0, "exact": None} for name in data.missing],
             "faithful": all(result.faithful for result in results),
             "deviation": nearest.deviation,
             "tolerance": nearest.tolerance,

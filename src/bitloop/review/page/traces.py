@@ -9,7 +9,7 @@ import numpy as np
 from bitloop.program.interface import Interface, Role
 from bitloop.realize.realization import Realization
 from bitloop.simulate.fidelity import IdealComparison, ideal_loop, inner_setpoint
-from bitloop.simulate.loop import Loop
+from bitloop.simulate.loop import ClosedLoop
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.scenarios import ideal_interface
 from bitloop.simulate.stimulus import CHUNK, Chunk, Floats, Stimulus
@@ -91,7 +91,7 @@ def sine_response(design: Design, frequency: float, samples: int) -> tuple[Float
     return sine, run.plant_output, run.physical(interface.output)
 
 
-def _linear_loop(design: Design) -> tuple[Loop, SampledPlant]:
+def _linear_loop(design: Design) -> tuple[ClosedLoop, SampledPlant]:
     """The ideal loop and its plant, at rest, in changes from the operating point."""
     plant = replace(
         design.sampled_plant, input_offset=0.0, output_offsets=(0.0,) * len(design.sampled_plant.C)
@@ -143,7 +143,7 @@ def scenario_curves(realization: Realization, scenario: Scenario) -> dict[str, C
     design, interface = realization.design, realization.program.interface
     stimulus = Stimulus.of(design.spec, scenario, design.sampled_plant)
     stepper = Reference(realization.program).stepper()
-    loop = Loop(stepper, stimulus.plant, interface, stimulus.plant_state, between=True)
+    loop = ClosedLoop(stepper, stimulus.plant, interface, stimulus.plant_state, between=True)
     comparison = IdealComparison(design, interface, stimulus, recording=True)
     curves: dict[str, Curve] = defaultdict(lambda: Curve(stimulus.length))
     for chunk in stimulus.chunks(interface):

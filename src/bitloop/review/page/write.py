@@ -9,11 +9,11 @@ from bitloop.files import write_generated
 from bitloop.realize.describe import saturation_behaviour, structure
 from bitloop.review.page import canvas, plane_plots, tables, wording
 from bitloop.review.page.code_tables import format_tables
-from bitloop.review.page.evidence import Evidence, gather
+from bitloop.review.page.data import ReportData, collect
 from bitloop.review.page.frequency_plots import bode_plot, sensitivity_plot
 from bitloop.review.page.loop_gain import LoopResponse
-from bitloop.review.page.outcome import Report
 from bitloop.review.page.response_plots import disturbance_plot, setpoint_plot
+from bitloop.review.page.result import Report
 from bitloop.review.page.scenario_plots import scenario_plots
 from bitloop.review.page.scenario_table import scenario_rows, worst_rows
 from bitloop.review.page.summary import loop_summary
@@ -35,26 +35,24 @@ def write_report(
 ) -> Report:
     """The second half of the progress stands for the drawing."""
     first_half = progress and (lambda done, total: progress(done, 2 * total))
-    evidence = gather(spec, formats, targets, cc, cflags, first_half)
-    verification, own = evidence.verification, f"{spec.label}: "
-    warnings = (*(own + warning for warning in evidence.build.warnings), *evidence.warnings)
-    report = Report(path, verification, evidence.failures, evidence.not_run, tuple(dict.fromkeys(warnings)))
-    write_generated(
-        path.parent, {path.name: _page(evidence, report, _plots(evidence, progress))}, is_generated
-    )
+    data = collect(spec, formats, targets, cc, cflags, first_half)
+    verification, own = data.verification, f"{spec.label}: "
+    warnings = (*(own + warning for warning in data.build.warnings), *data.warnings)
+    report = Report(path, verification, data.failures, data.not_run, tuple(dict.fromkeys(warnings)))
+    write_generated(path.parent, {path.name: _page(data, report, _plots(data, progress))}, is_generated)
     return report
 
 
 _Plots = dict[str, list[canvas.Plot]]
 
 
-def _plots(evidence: Evidence, progress: Progress | None) -> list[_Plots]:
+def _plots(data: ReportData, progress: Progress | None) -> list[_Plots]:
     """The linear plots of each loop. The first loop has those of the scenarios too."""
-    builds = evidence.build.loops or [evidence.build]
-    if not evidence.build.design.has_plant:
+    builds = data.build.loops or [data.build]
+    if not data.build.design.has_plant:
         return [{}]
     sections = [_linear_plots(build) for build in builds]
-    sections[0]["scenarios"] = scenario_plots(evidence)
+    sections[0]["scenarios"] = scenario_plots(data)
     plots: list[_Plots] = []
     done, total = 0, sum(map(len, sections))
     for build, of_loop in zip(builds, sections, strict=True):
@@ -92,14 +90,14 @@ def _part(build: Build, plots: _Plots) -> dict[str, Any]:
     }
 
 
-def _page(evidence: Evidence, report: Report, plots: list[_Plots]) -> str:
-    build, spec = evidence.build, evidence.build.spec
+def _page(data: ReportData, report: Report, plots: list[_Plots]) -> str:
+    build, spec = data.build, data.build.spec
 
     def local(sentences: Sequence[str]) -> list[str]:
         """Without the spec's path, which means nothing to whoever is sent the page."""
         return list(dict.fromkeys(text.replace(f"{spec.label}: ", "", 1) for text in sentences))
 
-    measured = scenario_rows(build.scenarios, evidence.results, spec.measurement.unit)
+    measured = scenario_rows(build.scenarios, data.results, spec.measurement.unit)
     context = {
         "spec": spec,
         "file": spec.source and spec.source.name.encode(errors="replace").decode(),
@@ -108,16 +106,16 @@ def _page(evidence: Evidence, report: Report, plots: list[_Plots]) -> str:
         "failures": local(report.failures),
         "not_run": report.not_run,
         "warnings": local(report.warnings),
-        "notes": local(evidence.verification.notes),
-        "refusals": evidence.refusals,
-        "verdicts": list(tables.verdict_rows(evidence)),
+        "notes": local(data.verification.notes),
+        "refusals": data.refusals,
+        "verdicts": list(tables.verdict_rows(data)),
         "figures": list(tables.figure_rows(build)) if spec.plant else [],
         "measured": measured,
         "worst_measured": worst_rows(measured),
         "response_labels": RESPONSE_LABELS,
         "formats": [format_tables(realization) for realization in build.realizations],
         "scenarios": len(build.scenarios),
-        "runs": evidence.verification.runs,
+        "runs": data.verification.runs,
         "targets": list(TARGETS),
         "plots": plots[0],
         "colours": canvas.FORMAT_COLOURS,

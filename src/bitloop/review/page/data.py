@@ -12,7 +12,7 @@ from bitloop.spec import FORMATS, Spec
 from bitloop.synthesis import design
 from bitloop.verdicts.format_verifier import FormatVerifier
 from bitloop.verdicts.results import Result, Verification
-from bitloop.verdicts.verify import Options, Progress, verify_build
+from bitloop.verdicts.verify import Progress, VerifyOptions, verify_build
 
 USUAL_TARGETS = ("cortex-m0plus", "cortex-m4f")
 """A core without a floating-point unit, and one with."""
@@ -23,7 +23,7 @@ NOWHERE = "none"
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ReportData:
     build: Build
     """Without the formats that cannot hold the controller at all."""
     refusals: Mapping[str, str]
@@ -54,24 +54,24 @@ class Evidence:
         )
 
 
-def gather(
+def collect(
     spec: Spec,
     formats: Iterable[str],
     targets: Iterable[str],
     cc: str | None,
     cflags: str | None,
     progress: Progress | None,
-) -> Evidence:
+) -> ReportData:
     asked = chosen(targets, ("host", *TARGETS), "target")
     build, refusals = _build(spec, chosen(formats, FORMATS, "format") or spec.formats)
     if not build.realizations:
-        return Evidence(build, refusals, Verification((), ()), (), {})
+        return ReportData(build, refusals, Verification((), ()), (), {})
     short = sum(scenario.length(spec.period) for scenario in build.scenarios) <= _MOST_EMULATED
     tried = tuple(dict.fromkeys(("host", *(asked or (USUAL_TARGETS if short else ())))))
-    verification, missing = _verify(build, Options(targets=tried, cc=cc, cflags=cflags), progress)
+    verification, missing = _verify(build, VerifyOptions(targets=tried, cc=cc, cflags=cflags), progress)
     missing = {target: why for target, why in missing.items() if target in ("host", *asked)}
     judged = verification if verification.results else _without_c(build)
-    return Evidence(build, refusals, verification, judged.results, missing, judged.warnings)
+    return ReportData(build, refusals, verification, judged.results, missing, judged.warnings)
 
 
 def _build(spec: Spec, formats: Sequence[str]) -> tuple[Build, dict[str, str]]:
@@ -87,7 +87,9 @@ def _build(spec: Spec, formats: Sequence[str]) -> tuple[Build, dict[str, str]]:
     return Build(realizer.design, realizer, tuple(realizations)), refusals
 
 
-def _verify(build: Build, options: Options, progress: Progress | None) -> tuple[Verification, dict[str, str]]:
+def _verify(
+    build: Build, options: VerifyOptions, progress: Progress | None
+) -> tuple[Verification, dict[str, str]]:
     """All targets in one go, or if a tool is missing, each by itself."""
     try:
         return verify_build(build, options, progress), {}
@@ -97,7 +99,9 @@ def _verify(build: Build, options: Options, progress: Progress | None) -> tuple[
     found, missing = Verification((), ()), dict[str, str]()
     for target in options.targets:
         if target == "host" or any(supports(target, one.format) for one in build.realizations):
-            alone = replace(options, targets=[target]) if target == "host" else Options(targets=[target])
+            alone = (
+                replace(options, targets=[target]) if target == "host" else VerifyOptions(targets=[target])
+            )
             verification, lacking = _verify(build, alone, progress)
             found, missing = found + verification, missing | lacking
     return found, missing
