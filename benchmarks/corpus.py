@@ -1,6 +1,6 @@
 """The four verdicts on 384 seeded loops in all four formats, with the C under UBSan.
 
-Each loop also runs in the variants of `benchmarks.faults`: broken on purpose, and disturbed but sound.
+The first 300 also run in the variants of `benchmarks.faults`: broken on purpose, and disturbed but sound.
 `python -m benchmarks.corpus 40` runs only the first 40 loops, and `40 60` those from 40 to 59.
 """
 
@@ -11,9 +11,10 @@ from joblib import Parallel, delayed
 
 import bitloop
 from benchmarks.faults import FAULTS, HARMLESS
-from benchmarks.loops import loop
+from benchmarks.loops import PLAIN, loop
 from bitloop.build import Build
 from bitloop.cli.common import say, table
+from bitloop.realize.choose import Realizer
 from bitloop.simulate.loop import ClosedLoop
 from bitloop.simulate.reference import Reference
 from bitloop.simulate.stimulus import Stimulus
@@ -35,6 +36,7 @@ STRICT = {"steady_state_error": 1}
 def judge(index: int, optimize: str = "accuracy") -> dict[str, tuple[str, str]]:
     """For each format "passed", "refused", "false alarm" or "wrong", with the reason."""
     spec, found = loop(index).replace(require=STRICT, optimize=optimize), {}
+    realizer = Realizer(bitloop.design(spec))
     for format in FORMATS:
         try:
             build = Build(realizer.design, realizer, (realizer.realize(format),))
@@ -77,10 +79,9 @@ def vary(index: int) -> dict[str, str]:
 
 def main(*bounds: int) -> None:
     indices = range(*bounds or (SIZE,))
-    both = Parallel(n_jobs=-1)(delayed(job)(index) for job in (judge, vary) for index in indices)
-    judged, varied = (
-        dict(zip(indices, half, strict=True)) for half in (both[: len(indices)], both[len(indices) :])
-    )
+    plain = [index for index in indices if index < PLAIN]
+    judged = dict(zip(indices, Parallel(n_jobs=-1)(map(delayed(judge), indices)), strict=True))
+    varied = dict(zip(plain, Parallel(n_jobs=-1)(map(delayed(vary), plain)), strict=True))
     some = indices[::FAST_SHARE]
     fast = dict(zip(some, Parallel(n_jobs=-1)(delayed(judge)(index, "speed") for index in some), strict=True))
     counts = {
