@@ -5,7 +5,7 @@ import random
 from dataclasses import replace
 
 import pytest
-from support.controllers import compensator, pid
+from support.controllers import compensator, pid, spec_of
 
 import bitloop
 from bitloop.program import ir
@@ -186,3 +186,9 @@ def test_the_proof_of_these_blocks_can_fail(format, change, complaint):
     prove(program)
     with pytest.raises(Unproven, match=complaint):
         prove(changed(program, change))
+
+
+def test_a_slow_ramp_is_proven_in_float32(tmp_path):
+    """Each change is below the last place of the largest setpoint that a float step accepts."""
+    spec = spec_of(pid(kp=1, ki=1), sample_time=0.01, setpoint={"rate_limit": 0.01})
+    assert bitloop.generate(spec, tmp_path, formats="f32")

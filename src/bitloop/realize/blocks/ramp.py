@@ -46,6 +46,8 @@ class Ramp(Follower):
             top = max(max(ends[:-1]) * scale, half_turn * scale - 1)
             bounds = Fraction(math.floor(low * scale)), Fraction(math.floor(top))
         self._slope = Slope(code, "setpoint", step, port.peak, bits, ctype)
+        lost = step < 8 * peak * arithmetic.coefficient_error
+        self._slow_float = arithmetic.is_float and not half_turn and lost
         self._value = code.member(
             "ramp", ctype, bounds, "the ramped setpoint", port.scale / 2**bits, port.unit, 0
         )
@@ -70,6 +72,9 @@ class Ramp(Follower):
         target = code.let("target", self._scaled(self.source))
         distance = code.let("distance", self._on_circle(ir.Op("-", target, value)))
         up, down = (ir.Assign(value, self._on_circle(ir.Op("+", value, change))) for change in (step, back))
+        if self._slow_float:  # this changes no result, and shows the proof that rounding cannot turn it back
+            up = ir.Assign(value, ir.Op("max", up.value, value))
+            down = ir.Assign(value, ir.Op("min", down.value, value))
         rising, falling = (flagging(self._flag_sign, upper) for upper in (True, False))
         below = ir.If(ir.Compare("<", distance, back), (down, *falling), (ir.Assign(value, target),))
         code.add(ir.If(ir.Compare(">", distance, step), (up, *rising), (below,)))

@@ -7,6 +7,7 @@ from bitloop.program import ir
 from bitloop.program.interface import Interface
 from bitloop.realize.arithmetic import cast
 from bitloop.realize.block import Block
+from bitloop.realize.blocks.input_check import FLOAT_REACH
 from bitloop.realize.builder import Builder
 from bitloop.realize.signals import MARGIN, Register, Signal, Term, peak_of
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan
@@ -106,8 +107,10 @@ class Estimator(Block):
         for row, reading in zip(self._model.C, self.readings, strict=True):
             if not arithmetic.is_float and row[index] and sum(map(bool, row)) == 1:
                 unit = reading.unit / row[index]
-        local, peak = self.code.local(f"x_{state.name}", arithmetic.operand_type), state.peak / abs(unit)
-        return Quantity(local.name, Signal(local, peak, arithmetic.operand_bits(peak * MARGIN)), unit, peak)
+        local, reach = self.code.local(f"x_{state.name}", arithmetic.operand_type), state.peak / abs(unit)
+        # A float may be far beyond its range, and the estimate must follow it there to bring the plant back.
+        peak = reach * 2 ** (FLOAT_REACH + 1) if arithmetic.is_float else reach
+        return Quantity(local.name, Signal(local, peak, arithmetic.operand_bits(peak * MARGIN)), unit, reach)
 
     def _register(self, index: int) -> Register:
         arithmetic, name, estimate = (

@@ -64,11 +64,15 @@ class IntegralError:
         assert setpoint and reading
         peak = max(setpoint.range[1] - reading.range[0], reading.range[1] - setpoint.range[0])
         self._code, bits = code, setpoint.fraction_bits
-        self._value: ir.Expr = ir.Op("-", setpoint.expr, reading.expr)
-        if arithmetic.is_float:  # a wild reading must not pump the integral
-            span, peak = arithmetic.constant(sensor.span, 0, sensor.ctype).value, sensor.span * MARGIN
-            self._value = ir.Clamp(
-                self._value, *ends(-span, span, sensor.ctype, "error", "bound of the error")
+        self._value = ir.Op("-", setpoint.expr, reading.expr)
+        self.wild: ir.Outside | None = None
+        """Holds for a float error that no readings within the range can give."""
+        if arithmetic.is_float:
+            span = arithmetic.constant(sensor.span * (1 + arithmetic.noise), 0, sensor.ctype).value
+            limits = ends(-span, span, sensor.ctype, "error", "bound of the error within the range")
+            self.wild, peak = (
+                ir.Outside(code.local("whole_error", sensor.ctype), *limits),
+                sensor.span * MARGIN,
             )
         error = Signal(code.local("setpoint_error", arithmetic.operand_type), peak, bits)
         if not arithmetic.is_float and peak * Fraction(2) ** bits > CType.I32.limits[1]:
@@ -76,8 +80,12 @@ class IntegralError:
         self.term = Term("k_integral", gain, error, "the integral's gain times the sample time")
 
     def write(self) -> None:
-        if self.term.signal.minus is None:
-            self._code.assign(self.term.signal.var, self._value)
+        code, error = self._code, self.term.signal
+        if self.wild:
+            code.assign(self.wild.arg, self._value)
+            code.assign(error.var, ir.Clamp(self.wild.arg, self.wild.low, self.wild.high))
+        elif error.minus is None:
+            code.assign(error.var, self._value)
 
 
 class Integral(Held):
@@ -111,6 +119,13 @@ class Integral(Held):
             within = ir.Op("+", increment, ir.Op("-", limit, demand))
             at_most(ir.Op("max" if upper else "min", within, zero), upper)
 
+        if self._error.wild:
+            with code.when(
+                self._error.wild, "An error beyond the span may only take the integral toward zero."
+            ):
+                back = code.let("to_zero", ir.Op("-", zero, self.register.var))
+                at_most(ir.Op("max", back, zero), True)
+                at_most(ir.Op("min", back, zero), False)
         if self._external:
             self._external.either_way(lambda upper: at_most(zero, upper))
         self._demand.saturate(demand, anti_windup, ANTI_WINDUP)
