@@ -115,20 +115,20 @@ float pendulum_f32_step(pendulum_f32_state_t *s, float setpoint, float position,
     const float angle_value_reach = 512.0f;                     /* where angle_value is clamped */
     const float position_rest_per_angle = 0.001260328f;         /* 0.00126032795 */
     const float position_rest_per_holding = 0.00085496006f;     /* 0.000854960057 */
-    const float estimate_position_min = -2.2711284f;            /* the lower bound of estimate_position */
-    const float estimate_position_max = 2.2711284f;             /* the upper bound of estimate_position */
+    const float estimate_position_min = -4651.271f;             /* the lower bound of estimate_position */
+    const float estimate_position_max = 4651.271f;              /* the upper bound of estimate_position */
     const float speed_rest_per_angle = 0.10937095f;             /* 0.109370946 */
     const float speed_rest_per_holding = 0.07424978f;           /* 0.0742497801 */
-    const float estimate_speed_min = -66.739296f;               /* the lower bound of estimate_speed */
-    const float estimate_speed_max = 66.739296f;                /* the upper bound of estimate_speed */
+    const float estimate_speed_min = -136682.08f;               /* the lower bound of estimate_speed */
+    const float estimate_speed_max = 136682.08f;                /* the upper bound of estimate_speed */
     const float angle_rest_per_angle = 1.0108367f;              /* 1.01083672 */
     const float angle_rest_per_holding = 0.0015777557f;         /* 0.00157775566 */
-    const float estimate_angle_min = -1.1554863f;               /* the lower bound of estimate_angle */
-    const float estimate_angle_max = 1.1554863f;                /* the upper bound of estimate_angle */
+    const float estimate_angle_min = -2366.436f;                /* the lower bound of estimate_angle */
+    const float estimate_angle_max = 2366.436f;                 /* the upper bound of estimate_angle */
     const float rate_rest_per_angle = 1.0855671f;               /* 1.08556716 */
     const float rate_rest_per_holding = 0.15788107f;            /* 0.157881073 */
-    const float estimate_rate_min = -42.33463f;                 /* the lower bound of estimate_rate */
-    const float estimate_rate_max = 42.33463f;                  /* the upper bound of estimate_rate */
+    const float estimate_rate_min = -86701.32f;                 /* the lower bound of estimate_rate */
+    const float estimate_rate_max = 86701.32f;                  /* the upper bound of estimate_rate */
     const float integral_rest_per_position = -27.849514f;       /* -27.8495133 */
     const float integral_min = -2437.2837f;                     /* the lower bound of integral */
     const float integral_max = 2437.2837f;                      /* the upper bound of integral */
@@ -139,8 +139,8 @@ float pendulum_f32_step(pendulum_f32_state_t *s, float setpoint, float position,
     const float k_output_1 = -0.0194299f;                       /* -0.0194299001 */
     const float k_position_innovation = 174.76515f;             /* 174.765156 */
     const float k_angle_innovation = -176.12286f;               /* -176.122865 */
-    const float error_min = -1.5999999f;                        /* the lower bound of the error */
-    const float error_max = 1.5999999f;                         /* the upper bound of the error */
+    const float error_min = -1.600003f;                         /* the lower bound of the error within the range */
+    const float error_max = 1.600003f;                          /* the upper bound of the error within the range */
     const float k_integral = -0.082417004f;                     /* the integral's gain times the sample time */
     const float high = 10.0f;                                   /* the upper output limit */
     const float low = -10.0f;                                   /* the lower output limit */
@@ -240,12 +240,20 @@ float pendulum_f32_step(pendulum_f32_state_t *s, float setpoint, float position,
                          + (k_position_innovation * position_innovation)
                          + (k_angle_innovation * angle_innovation);
     float demand = feedback + s->integral;
-    const float setpoint_error = pendulum_f32_clamp(setpoint_value - position_value, error_min, error_max);
+    const float whole_error = setpoint_value - position_value;
+    const float setpoint_error = pendulum_f32_clamp(whole_error, error_min, error_max);
 
     /* Compensated sum: what rounding drops from integral is kept for the next step. */
     const float integral_sum = s->integral_residual + (k_integral * setpoint_error);
     s->integral_residual = integral_sum - (s->integral + integral_sum - s->integral);
     float increment = integral_sum;
+
+    /* An error beyond the span may only take the integral toward zero. */
+    if (pendulum_f32_beyond(whole_error, error_max)) {
+        const float to_zero = 0.0f - s->integral;
+        increment = pendulum_f32_min(increment, pendulum_f32_max(to_zero, 0.0f));
+        increment = pendulum_f32_max(increment, pendulum_f32_min(to_zero, 0.0f));
+    }
 
     /* Anti-windup: the integral does not take the demand further beyond a limit. */
     if (pendulum_f32_beyond(demand, high)) {
@@ -287,20 +295,20 @@ void pendulum_f32_resume(pendulum_f32_state_t *s, float setpoint, float position
     const float output_max = 10.0f;                        /* the upper end of the output's range */
     const float position_rest_per_angle = 0.001260328f;    /* 0.00126032795 */
     const float position_rest_per_output = 0.00085496006f; /* 0.000854960057 */
-    const float estimate_position_min = -2.2711284f;       /* the lower bound of estimate_position */
-    const float estimate_position_max = 2.2711284f;        /* the upper bound of estimate_position */
+    const float estimate_position_min = -4651.271f;        /* the lower bound of estimate_position */
+    const float estimate_position_max = 4651.271f;         /* the upper bound of estimate_position */
     const float speed_rest_per_angle = 0.10937095f;        /* 0.109370946 */
     const float speed_rest_per_output = 0.07424978f;       /* 0.0742497801 */
-    const float estimate_speed_min = -66.739296f;          /* the lower bound of estimate_speed */
-    const float estimate_speed_max = 66.739296f;           /* the upper bound of estimate_speed */
+    const float estimate_speed_min = -136682.08f;          /* the lower bound of estimate_speed */
+    const float estimate_speed_max = 136682.08f;           /* the upper bound of estimate_speed */
     const float angle_rest_per_angle = 1.0108367f;         /* 1.01083672 */
     const float angle_rest_per_output = 0.0015777557f;     /* 0.00157775566 */
-    const float estimate_angle_min = -1.1554863f;          /* the lower bound of estimate_angle */
-    const float estimate_angle_max = 1.1554863f;           /* the upper bound of estimate_angle */
+    const float estimate_angle_min = -2366.436f;           /* the lower bound of estimate_angle */
+    const float estimate_angle_max = 2366.436f;            /* the upper bound of estimate_angle */
     const float rate_rest_per_angle = 1.0855671f;          /* 1.08556716 */
     const float rate_rest_per_output = 0.15788107f;        /* 0.157881073 */
-    const float estimate_rate_min = -42.33463f;            /* the lower bound of estimate_rate */
-    const float estimate_rate_max = 42.33463f;             /* the upper bound of estimate_rate */
+    const float estimate_rate_min = -86701.32f;            /* the lower bound of estimate_rate */
+    const float estimate_rate_max = 86701.32f;             /* the upper bound of estimate_rate */
     const float k_x_position = 27.849514f;                 /* 27.8495133 */
     const float k_x_speed = 15.317179f;                    /* 15.3171785 */
     const float k_x_angle = -53.951443f;                   /* -53.9514438 */

@@ -67,7 +67,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define PENDULUM_F32_HASH (0x817c6eccUL)
+#define PENDULUM_F32_HASH (0x32a3089cUL)
 
 /** The time from one step to the next, in seconds. */
 #define PENDULUM_F32_SAMPLE_TIME (0.005)
@@ -101,13 +101,13 @@ extern "C" {
 typedef struct {
     /** The output of 1 step ago, less the operating point: -10 to 10 */
     float output_1;
-    /** The estimate of position, in the model's unit: -2.28 to 2.28 */
+    /** The estimate of position, in the model's unit: -4669.44 to 4669.44 */
     float estimate_position;
-    /** The estimate of speed, in the model's unit: -67 to 67 */
+    /** The estimate of speed, in the model's unit: -137216 to 137216 */
     float estimate_speed;
-    /** The estimate of angle, in the model's unit: -1.16 to 1.16 */
+    /** The estimate of angle, in the model's unit: -2375.68 to 2375.68 */
     float estimate_angle;
-    /** The estimate of rate, in the model's unit: -42.5 to 42.5 */
+    /** The estimate of rate, in the model's unit: -87040 to 87040 */
     float estimate_rate;
     /** The integral term: -2446.805 to 2446.805 */
     float integral;

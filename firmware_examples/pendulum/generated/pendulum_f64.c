@@ -141,20 +141,20 @@ double pendulum_f64_step(pendulum_f64_state_t *s, double setpoint, double positi
     const double angle_value_reach = 512.0;                               /* where angle_value is clamped */
     const double position_rest_per_angle = 0.0012603279525512834;         /* 0.00126032795 */
     const double position_rest_per_holding = 0.00085496005675247;         /* 0.000854960057 */
-    const double estimate_position_min = -2.271128404669261;              /* the lower bound of estimate_position */
-    const double estimate_position_max = 2.271128404669261;               /* the upper bound of estimate_position */
+    const double estimate_position_min = -4651.270972762646;              /* the lower bound of estimate_position */
+    const double estimate_position_max = 4651.270972762646;               /* the upper bound of estimate_position */
     const double speed_rest_per_angle = 0.10937094613499117;              /* 0.109370946 */
     const double speed_rest_per_holding = 0.0742497800875153;             /* 0.0742497801 */
-    const double estimate_speed_min = -66.73929961089495;                 /* the lower bound of estimate_speed */
-    const double estimate_speed_max = 66.73929961089495;                  /* the upper bound of estimate_speed */
+    const double estimate_speed_min = -136682.08560311285;                /* the lower bound of estimate_speed */
+    const double estimate_speed_max = 136682.08560311285;                 /* the upper bound of estimate_speed */
     const double angle_rest_per_angle = 1.0108367248966212;               /* 1.01083672 */
     const double angle_rest_per_holding = 0.0015777556553606866;          /* 0.00157775566 */
-    const double estimate_angle_min = -1.1554863813229572;                /* the lower bound of estimate_angle */
-    const double estimate_angle_max = 1.1554863813229572;                 /* the upper bound of estimate_angle */
+    const double estimate_angle_min = -2366.4361089494164;                /* the lower bound of estimate_angle */
+    const double estimate_angle_max = 2366.4361089494164;                 /* the upper bound of estimate_angle */
     const double rate_rest_per_angle = 1.0855671648180665;                /* 1.08556716 */
     const double rate_rest_per_holding = 0.15788107255871556;             /* 0.157881073 */
-    const double estimate_rate_min = -42.33463035019455;                  /* the lower bound of estimate_rate */
-    const double estimate_rate_max = 42.33463035019455;                   /* the upper bound of estimate_rate */
+    const double estimate_rate_min = -86701.32295719844;                  /* the lower bound of estimate_rate */
+    const double estimate_rate_max = 86701.32295719844;                   /* the upper bound of estimate_rate */
     const double integral_rest_per_position = -27.849513312711387;        /* -27.8495133 */
     const double integral_min = -2437.2836089675175;                      /* the lower bound of integral */
     const double integral_max = 2437.2836089675175;                       /* the upper bound of integral */
@@ -165,8 +165,8 @@ double pendulum_f64_step(pendulum_f64_state_t *s, double setpoint, double positi
     const double k_output_1 = -0.01942990007308182;                       /* -0.0194299001 */
     const double k_position_innovation = 174.76515592503893;              /* 174.765156 */
     const double k_angle_innovation = -176.12286484445107;                /* -176.122865 */
-    const double error_min = -1.6;                                        /* the lower bound of the error */
-    const double error_max = 1.6;                                         /* the upper bound of the error */
+    const double error_min = -1.6000000000000059;                         /* the lower bound of the error within the range */
+    const double error_max = 1.6000000000000059;                          /* the upper bound of the error within the range */
     const double k_integral = -0.08241700144757219;                       /* the integral's gain times the sample time */
     const double high = 10.0;                                             /* the upper output limit */
     const double low = -10.0;                                             /* the lower output limit */
@@ -269,8 +269,16 @@ double pendulum_f64_step(pendulum_f64_state_t *s, double setpoint, double positi
                                 k_position_innovation * position_innovation),
                                 k_angle_innovation * angle_innovation);
     double demand = pendulum_f64_add(feedback, s->integral);
-    const double setpoint_error = pendulum_f64_clamp(pendulum_f64_add(setpoint_value, -position_value), error_min, error_max);
+    const double whole_error = pendulum_f64_add(setpoint_value, -position_value);
+    const double setpoint_error = pendulum_f64_clamp(whole_error, error_min, error_max);
     double increment = k_integral * setpoint_error;
+
+    /* An error beyond the span may only take the integral toward zero. */
+    if (pendulum_f64_beyond(whole_error, error_max)) {
+        const double to_zero = pendulum_f64_add(0.0, -s->integral);
+        increment = pendulum_f64_min(increment, pendulum_f64_max(to_zero, 0.0));
+        increment = pendulum_f64_max(increment, pendulum_f64_min(to_zero, 0.0));
+    }
 
     /* Anti-windup: the integral does not take the demand further beyond a limit. */
     if (pendulum_f64_beyond(demand, high)) {
@@ -312,20 +320,20 @@ void pendulum_f64_resume(pendulum_f64_state_t *s, double setpoint, double positi
     const double output_max = 10.0;                               /* the upper end of the output's range */
     const double position_rest_per_angle = 0.0012603279525512834; /* 0.00126032795 */
     const double position_rest_per_output = 0.00085496005675247;  /* 0.000854960057 */
-    const double estimate_position_min = -2.271128404669261;      /* the lower bound of estimate_position */
-    const double estimate_position_max = 2.271128404669261;       /* the upper bound of estimate_position */
+    const double estimate_position_min = -4651.270972762646;      /* the lower bound of estimate_position */
+    const double estimate_position_max = 4651.270972762646;       /* the upper bound of estimate_position */
     const double speed_rest_per_angle = 0.10937094613499117;      /* 0.109370946 */
     const double speed_rest_per_output = 0.0742497800875153;      /* 0.0742497801 */
-    const double estimate_speed_min = -66.73929961089495;         /* the lower bound of estimate_speed */
-    const double estimate_speed_max = 66.73929961089495;          /* the upper bound of estimate_speed */
+    const double estimate_speed_min = -136682.08560311285;        /* the lower bound of estimate_speed */
+    const double estimate_speed_max = 136682.08560311285;         /* the upper bound of estimate_speed */
     const double angle_rest_per_angle = 1.0108367248966212;       /* 1.01083672 */
     const double angle_rest_per_output = 0.0015777556553606866;   /* 0.00157775566 */
-    const double estimate_angle_min = -1.1554863813229572;        /* the lower bound of estimate_angle */
-    const double estimate_angle_max = 1.1554863813229572;         /* the upper bound of estimate_angle */
+    const double estimate_angle_min = -2366.4361089494164;        /* the lower bound of estimate_angle */
+    const double estimate_angle_max = 2366.4361089494164;         /* the upper bound of estimate_angle */
     const double rate_rest_per_angle = 1.0855671648180665;        /* 1.08556716 */
     const double rate_rest_per_output = 0.15788107255871556;      /* 0.157881073 */
-    const double estimate_rate_min = -42.33463035019455;          /* the lower bound of estimate_rate */
-    const double estimate_rate_max = 42.33463035019455;           /* the upper bound of estimate_rate */
+    const double estimate_rate_min = -86701.32295719844;          /* the lower bound of estimate_rate */
+    const double estimate_rate_max = 86701.32295719844;           /* the upper bound of estimate_rate */
     const double k_x_position = 27.849513312711387;               /* 27.8495133 */
     const double k_x_speed = 15.317178450004734;                  /* 15.3171785 */
     const double k_x_angle = -53.95144380212165;                  /* -53.9514438 */

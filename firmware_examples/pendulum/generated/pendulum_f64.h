@@ -66,7 +66,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define PENDULUM_F64_HASH (0xdb594f25UL)
+#define PENDULUM_F64_HASH (0x287c54e1UL)
 
 /** The time from one step to the next, in seconds. */
 #define PENDULUM_F64_SAMPLE_TIME (0.005)
@@ -100,13 +100,13 @@ extern "C" {
 typedef struct {
     /** The output of 1 step ago, less the operating point: -10 to 10 */
     double output_1;
-    /** The estimate of position, in the model's unit: -2.28 to 2.28 */
+    /** The estimate of position, in the model's unit: -4669.44 to 4669.44 */
     double estimate_position;
-    /** The estimate of speed, in the model's unit: -67 to 67 */
+    /** The estimate of speed, in the model's unit: -137216 to 137216 */
     double estimate_speed;
-    /** The estimate of angle, in the model's unit: -1.16 to 1.16 */
+    /** The estimate of angle, in the model's unit: -2375.68 to 2375.68 */
     double estimate_angle;
-    /** The estimate of rate, in the model's unit: -42.5 to 42.5 */
+    /** The estimate of rate, in the model's unit: -87040 to 87040 */
     double estimate_rate;
     /** The integral term: -2446.805 to 2446.805 */
     double integral;

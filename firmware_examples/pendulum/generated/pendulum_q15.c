@@ -28,8 +28,6 @@ static inline __attribute__((always_inline, unused)) int32_t pendulum_q15_now(in
 }
 /* GCC turns a product with a constant that it can see into many shifts and additions. */
 #define PENDULUM_Q15_MUL32(k, x) pendulum_q15_now(pendulum_q15_opaque(k) * (x))
-/* GCC would move a shift that two branches share in front of them, where it takes up a register. */
-#define PENDULUM_Q15_SHIFT32(x, bits) (pendulum_q15_now(x) >> (bits))
 /* The limits differ only above their lowest `bits`. What is left of them fits into the instructions. */
 #define PENDULUM_Q15_NOT_WITHIN32(x, low, high, bits) \
     (((uint32_t)pendulum_q15_opaque((int32_t)((x) >> (bits))) - (uint32_t)((low) >> (bits))) > \
@@ -74,6 +72,10 @@ static inline __attribute__((always_inline, unused)) int32_t pendulum_q15_shift(
     return rest;
 }
 #define PENDULUM_Q15_SHIFT32(x, bits) pendulum_q15_shift((x), (bits))
+/* If the limits differ only above their lowest 16 bits, the upper half decides. */
+#define PENDULUM_Q15_NOT_WITHIN32(x, low, high, bits) (((bits) >= 16) \
+    ? ((uint16_t)((uint16_t)((x) >> 16) - (uint16_t)((low) >> 16)) > (uint16_t)(((high) >> 16) - ((low) >> 16))) \
+    : (((x) < (low)) || ((x) > (high))))
 #endif
 #endif
 
@@ -206,7 +208,7 @@ int16_t pendulum_q15_step(pendulum_q15_state_t *s, int16_t setpoint, int16_t pos
     if (s->started == 0u) {
         const int32_t holding = 0; /* 0 to 0 */
         const int32_t position_rest = (position_count * shift_14)
-                                    + (PENDULUM_Q15_MUL32(position_rest_per_angle, angle_count) >> 2)
+                                    + PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(position_rest_per_angle, angle_count), 2)
                                     + PENDULUM_Q15_MUL32(position_rest_per_holding, holding); /* -262306176 to 262306176 */
         s->estimate_position = pendulum_q15_clamp32(position_rest, estimate_position_min, estimate_position_max);
         const int32_t speed_rest = PENDULUM_Q15_MUL32(speed_rest_per_angle, angle_count)
@@ -228,19 +230,19 @@ int16_t pendulum_q15_step(pendulum_q15_state_t *s, int16_t setpoint, int16_t pos
     const int32_t position_innovation = PENDULUM_Q15_SHIFT32((position_count * shift_15) - (x_position * shift_14) + half_14, 14); /* -123200 to 123200 */
     const int32_t angle_innovation = PENDULUM_Q15_SHIFT32((angle_count * shift_20) - (x_angle * shift_14) + half_14, 14); /* -129562 to 129562 */
     if (s->started == 0u) {
-        s->integral = pendulum_q15_clamp32(PENDULUM_Q15_MUL32(integral_rest_per_position, position_count) >> 2, integral_min, integral_max);
+        s->integral = pendulum_q15_clamp32(PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(integral_rest_per_position, position_count), 2), integral_min, integral_max);
         s->started = 1u;
     }
 
     /* N setpoint - K x */
     const int32_t feedback = k_rest
-                           + (PENDULUM_Q15_MUL32(k_x_position, x_position) >> 3)
+                           + PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(k_x_position, x_position), 3)
                            + PENDULUM_Q15_MUL32(k_x_speed, x_speed)
-                           + (PENDULUM_Q15_MUL32(k_x_angle, x_angle) >> 3)
+                           + PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(k_x_angle, x_angle), 3)
                            + PENDULUM_Q15_MUL32(k_x_rate, x_rate)
                            + PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(k_output_1, output_1), 5)
                            + PENDULUM_Q15_MUL32(k_position_innovation, position_innovation)
-                           + (PENDULUM_Q15_MUL32(k_angle_innovation, angle_innovation) >> 2); /* -493618531 to 493620577 */
+                           + PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(k_angle_innovation, angle_innovation), 2); /* -493618531 to 493620577 */
     int32_t demand = feedback + s->integral; /* -994518798 to 994520844 */
     const int32_t setpoint_error = setpoint_count - position_count; /* -32000 to 32000 */
 
@@ -368,7 +370,7 @@ void pendulum_q15_resume(pendulum_q15_state_t *s, int16_t setpoint, int16_t posi
     /* The observer is given the output that is really applied. */
     const int32_t applied = PENDULUM_Q15_SHIFT32(demand, 11);
     const int32_t position_rest = (position_count * shift_14)
-                                + (PENDULUM_Q15_MUL32(position_rest_per_angle, angle_count) >> 2)
+                                + PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(position_rest_per_angle, angle_count), 2)
                                 + PENDULUM_Q15_MUL32(position_rest_per_output, applied);
     s->estimate_position = pendulum_q15_clamp32(position_rest, estimate_position_min, estimate_position_max);
     const int32_t speed_rest = PENDULUM_Q15_MUL32(speed_rest_per_angle, angle_count)
@@ -391,13 +393,13 @@ void pendulum_q15_resume(pendulum_q15_state_t *s, int16_t setpoint, int16_t posi
 
     /* N setpoint - K x */
     const int32_t feedback = k_rest
-                           + (PENDULUM_Q15_MUL32(k_x_position, x_position) >> 3)
+                           + PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(k_x_position, x_position), 3)
                            + PENDULUM_Q15_MUL32(k_x_speed, x_speed)
-                           + (PENDULUM_Q15_MUL32(k_x_angle, x_angle) >> 3)
+                           + PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(k_x_angle, x_angle), 3)
                            + PENDULUM_Q15_MUL32(k_x_rate, x_rate)
                            + PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(k_output_1, output_1), 5)
                            + PENDULUM_Q15_MUL32(k_position_innovation, position_innovation)
-                           + (PENDULUM_Q15_MUL32(k_angle_innovation, angle_innovation) >> 2);
+                           + PENDULUM_Q15_SHIFT32(PENDULUM_Q15_MUL32(k_angle_innovation, angle_innovation), 2);
     s->integral = pendulum_q15_clamp32(demand - feedback, integral_min, integral_max);
     s->integral_residual = 0;
     s->estimate_position_residual = 0;
