@@ -1,5 +1,6 @@
 """The four verdicts on 384 seeded loops in all four formats, with the C under UBSan.
 
+The loops of `OTHER_KINDS` run beside those with the same numbers.
 The first 300 also run in the variants of `benchmarks.faults`: broken on purpose, and disturbed but sound.
 `python -m benchmarks.corpus 40` runs only the first 40 loops, and `40 60` those from 40 to 59.
 """
@@ -12,6 +13,7 @@ from joblib import Parallel, delayed
 import bitloop
 from benchmarks.faults import FAULTS, HARMLESS
 from benchmarks.loops import PLAIN, loop
+from benchmarks.state_feedback_loops import state_feedback_loop
 from bitloop.build import Build
 from bitloop.cli.common import say, table
 from bitloop.realize.choose import Realizer
@@ -24,6 +26,8 @@ from bitloop.verdicts.regulation import judge_run
 from bitloop.verdicts.verify import VerifyOptions, verify_build
 
 SIZE = 384
+OTHER_KINDS = {"state feedback": (state_feedback_loop, 40)}
+"""Each with its own numbers from 0: what draws one, and how many there are."""
 FAST_SHARE = 5
 """Every fifth loop also runs with `optimize = "speed"`."""
 KNOWN_REFUSALS = {(119, "q15"), (152, "q15"), (152, "q31"), (152, "f32")}
@@ -33,9 +37,9 @@ STRICT = {"steady_state_error": 1}
 """Every loop meets this. It turns the warnings on a stuck or swinging loop into failures."""
 
 
-def judge(index: int, optimize: str = "accuracy") -> dict[str, tuple[str, str]]:
+def judge(index: int, optimize: str = "accuracy", draw=loop) -> dict[str, tuple[str, str]]:
     """For each format "passed", "refused", "false alarm" or "wrong", with the reason."""
-    spec, found = loop(index).replace(require=STRICT, optimize=optimize), {}
+    spec, found = draw(index).replace(require=STRICT, optimize=optimize), {}
     realizer = Realizer(bitloop.design(spec))
     for format in FORMATS:
         try:
@@ -84,12 +88,21 @@ def main(*bounds: int) -> None:
     varied = dict(zip(plain, Parallel(n_jobs=-1)(map(delayed(vary), plain)), strict=True))
     some = indices[::FAST_SHARE]
     fast = dict(zip(some, Parallel(n_jobs=-1)(delayed(judge)(index, "speed") for index in some), strict=True))
+    others = {}
+    for kind, (draw, size) in OTHER_KINDS.items():
+        own = [index for index in indices if index < size]
+        found = Parallel(n_jobs=-1)(delayed(judge)(index, draw=draw) for index in own)
+        others[f", {kind}"] = {(kind, index): one for index, one in zip(own, found, strict=True)}
     counts = {
         format + suffix: Counter(one[format][0] for one in found.values())
-        for suffix, found in (("", judged), (" for speed", fast))
+        for suffix, found in (("", judged), (" for speed", fast), *others.items())
         for format in FORMATS
     }
-    outcomes = [*judged.items(), *fast.items()]
+    outcomes = [
+        *judged.items(),
+        *fast.items(),
+        *(pair for found in others.values() for pair in found.items()),
+    ]
     kinds = ("passed", "refused", "false alarm", "wrong")
     say(*(reason for _, one in outcomes for _, reason in one.values() if reason), "")
     say(

@@ -4,6 +4,7 @@ import pytest
 from support.controllers import FORMATS
 
 from benchmarks.corpus import judge, vary
+from benchmarks.state_feedback_loops import state_feedback_loop
 
 
 @pytest.mark.parametrize("index", range(0, 24 * 5, 5))
@@ -20,3 +21,8 @@ def test_a_loop_passes_with_the_cheaper_arithmetic_too(index):
 def test_a_broken_loop_fails_and_a_disturbed_one_passes(index):
     wrong = vary(index)
     assert len(wrong) >= 7 and not any(wrong.values())
+
+
+@pytest.mark.parametrize("index", [1, 12, 19])
+def test_state_feedback_passes_every_verdict_in_every_format(index):
+    assert judge(index, draw=state_feedback_loop) == dict.fromkeys(FORMATS, ("passed", ""))
