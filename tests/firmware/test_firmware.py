@@ -103,7 +103,7 @@ def check_servo(spec, heading, columns):
 
     # What the firmware read is the plant's answer to what it wrote.
     plant = bitloop.design(spec).sampled_plant
-    model = plant.G, np.c_[plant.H], plant.C, np.c_[plant.D], spec.sample_time
+    model = plant.G, np.vstack(plant.H), plant.C, np.vstack(plant.D), spec.sample_time
     answers = signal.dlsim(model, physical(output, spec.output))[1].T
     for count, answer, sensor in zip(counts, answers, spec.measurements, strict=True):
         assert np.abs(physical(count, sensor) - answer).max() <= 0.501 * np.ptp(sensor.range) / np.ptp(

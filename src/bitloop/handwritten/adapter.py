@@ -45,8 +45,8 @@ def adapter_interface(design: Design) -> Interface:
     design.spec.required_plant("--adapter")
     if design.loops:
         raise SpecError(
-            f"{design.spec.label}: loop: --adapter measures the margins through one sensor, so it cannot check "
-            "a cascade. Verify the generated C in its place, or give one loop a spec of its own."
+            f"{design.spec.label}: loop: --adapter measures the margins through one sensor, so it cannot "
+            "check a cascade. Verify the generated C in its place, or give one loop a spec of its own."
         )
     if design.analysis.others:
         raise SpecError(
