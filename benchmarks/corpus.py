@@ -11,6 +11,7 @@ from collections import Counter
 from joblib import Parallel, delayed
 
 import bitloop
+from benchmarks.cascade_loops import cascade
 from benchmarks.faults import FAULTS, HARMLESS
 from benchmarks.loops import PLAIN, loop
 from benchmarks.state_feedback_loops import state_feedback_loop
@@ -26,7 +27,7 @@ from bitloop.verdicts.regulation import judge_run
 from bitloop.verdicts.verify import VerifyOptions, verify_build
 
 SIZE = 384
-OTHER_KINDS = {"state feedback": (state_feedback_loop, 40)}
+OTHER_KINDS = {"state feedback": (state_feedback_loop, 40), "cascade": (cascade, 30)}
 """Each with its own numbers from 0: what draws one, and how many there are."""
 FAST_SHARE = 5
 """Every fifth loop also runs with `optimize = "speed"`."""

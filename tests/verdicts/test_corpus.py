@@ -3,6 +3,7 @@
 import pytest
 from support.controllers import FORMATS
 
+from benchmarks.cascade_loops import cascade
 from benchmarks.corpus import judge, vary
 from benchmarks.state_feedback_loops import state_feedback_loop
 
@@ -26,3 +27,8 @@ def test_a_broken_loop_fails_and_a_disturbed_one_passes(index):
 @pytest.mark.parametrize("index", [1, 12, 19])
 def test_state_feedback_passes_every_verdict_in_every_format(index):
     assert judge(index, draw=state_feedback_loop) == dict.fromkeys(FORMATS, ("passed", ""))
+
+
+@pytest.mark.parametrize("index", [0, 5])
+def test_a_cascade_passes_every_verdict_in_every_format(index):
+    assert judge(index, draw=cascade) == dict.fromkeys(FORMATS, ("passed", ""))
