@@ -44,8 +44,8 @@ _GOOD = {"q15": _POOR, "q31": 2**-16, "f32": 2**-16, "f64": 2**-30}
 class Realizer:
     """Realizes one design in any format."""
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    def __init__(self, design: Design, in_parallel: bool = False) -> None:
+        self.design, self._in_parallel = design, in_parallel
         self._found: dict[str, Realization] = {}
 
     @cached_property
@@ -58,7 +58,7 @@ class Realizer:
                 f"{design.spec.label}: controller: its order is {len(law.controller.den) - 1}, and the "
                 f"limit is {MAX_ORDER}. Sample more slowly, so that the delay is fewer samples, or use a PID."
             )
-        return structure_of(design, law)
+        return structure_of(design, law, self._in_parallel)
 
     @cached_property
     def trial_scenarios(self) -> tuple[StandardScenario, ...]:
@@ -68,7 +68,29 @@ class Realizer:
     def standard_scenarios(self) -> tuple[StandardScenario, ...]:
         return standard_scenarios(self.design, self.trial_scenarios)
 
+    @cached_property
+    def _parallel(self) -> "Realizer | None":
+        """The same design with resonators, if it has an observer form that they can replace."""
+        if not (isinstance(self.structure, Structure) and self.structure.observer):
+            return None
+        other = Realizer(self.design, in_parallel=True)
+        other.trial_scenarios = self.trial_scenarios
+        return None if other.structure == self.structure else other
+
     def realize(self, format: str) -> Realization:
+        """Resonators replace an observer form only where that is refused, so that no spec's bits change."""
+        try:
+            found = self._realize(format)
+        except DesignError:
+            if self._parallel is None:
+                raise
+            return self._parallel.realize(format)
+        with suppress(DesignError):
+            if found.refusal and self._parallel and not (other := self._parallel.realize(format)).refusal:
+                return other
+        return found
+
+    def _realize(self, format: str) -> Realization:
         """The cheapest within half the tolerance, or else the cheapest about as good as the best."""
         try:
             best = self._search(format)

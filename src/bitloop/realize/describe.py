@@ -66,6 +66,11 @@ def structure(realization: Realization) -> list[str]:
             f"An observer form of order {len(plan.observer)} holds the poles that could wind up; "
             "any integrator is last, at exactly 1."
         )
+    if plan.resonators:
+        found.append(
+            f"The poles that could wind up are {len(plan.resonators)} sections in parallel, one for each "
+            "resonance or real pole, so rounding one section cannot detune another."
+        )
     return found + _error_feedback(realization) or ["The controller is a gain, with no memory."]
 
 
@@ -83,7 +88,7 @@ def saturation_behaviour(realization: Realization) -> str:
     plan = realization.structure
     if isinstance(plan, StateFeedbackPlan):
         return state_feedback.saturation_behaviour(plan)
-    if plan.observer or (plan.integral and plan.integral.gain != Affine()):
+    if plan.observer or plan.resonators or (plan.integral and plan.integral.gain != Affine()):
         return plan.integral.rule.value if plan.integral else ANTI_WINDUP
     return "The output saturates at its limits. This controller has nothing that could wind up."
 

@@ -59,7 +59,7 @@ class Realization:
     def bumpless(self) -> bool:
         """Whether `resume` has a state in which to keep the output that it is given."""
         plan = (self.loops[-1] if self.loops else self).structure
-        return isinstance(plan, StateFeedbackPlan) or bool(plan.integral or plan.observer)
+        return isinstance(plan, StateFeedbackPlan) or bool(plan.integral or plan.observer or plan.resonators)
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -208,7 +208,10 @@ def _sine_scenarios(design: Design) -> tuple[StandardScenario, ...]:
         # The edges of a square wave saturate the output hardest, and start any oscillation that can last.
         square = f"{large!r}*max(-1, min(1, 1000*sin({w!r}*t)))"
         mixed = f"(1 - {switch})*{square} + {switch}*{amplitude!r}*sin({w!r}*t)"
-        return StandardScenario(name="limits", samples=3 * n, setpoint=f"{rest!r} + {size!r}*({mixed})")
+        # They also excite the harmonics, which may die away much more slowly than the first resonance.
+        decay = 1 - max(map(abs, design.analysis.poles)) if design.analysis.stable else 1
+        after = max(2 * n, min(math.ceil(5 / max(decay, 1e-9)), 2 * _longest(design)))
+        return StandardScenario(name="limits", samples=n + after, setpoint=f"{rest!r} + {size!r}*({mixed})")
 
     def load(size: float) -> StandardScenario:
         angles = [frequency * period for frequency in design.resonances]

@@ -36,6 +36,7 @@ class AntiWindup:
     """See `pole_factors`."""
     slow_num: Polynomial
     slow: Polynomial
+    slow_factors: tuple[Polynomial, ...]
     tracking: Polynomial | None
     """None for conditional integration."""
     near_one: int
@@ -84,12 +85,19 @@ def _anti_windup(law: LinearLaw, plant: TransferFunction, speed: Fraction) -> An
         if sum(len(f) == 3 for f in slow) > 1 and not law.deadbeat:
             tracking = _without_lock_up(tracking, law, plant, fast_den, slow_den)
     resonant = any(abs(decay(f)) < Fraction(1, 16) for f in slow if f != INTEGRATOR)
-    return AntiWindup(fast_num, fast, slow_num, slow_den, tracking, near_one, resonant)
+    return AntiWindup(fast_num, fast, slow_num, slow_den, tuple(slow), tracking, near_one, resonant)
 
 
 def pole_factors(model: TransferFunction) -> tuple[Polynomial, ...]:
     """A monic factor for each real pole or complex pair, the farthest from z = 1 first."""
     return tuple(sorted(_factors(model.exact_den), key=_distance, reverse=True))
+
+
+def partial_fraction(num: Polynomial, den: Polynomial, factor: Polynomial) -> Polynomial:
+    """The numerator over `factor` in the partial fractions of num / den. The factor is in `den` once."""
+    others = divide(divide(den, factor)[0], factor)[1]
+    part = divide(multiply(divide(num, factor)[1], _inverse(others, factor)), factor)[1]
+    return tuple(Fraction(round(c * 2**160), 2**160) for c in part)
 
 
 def _inverse(value: Polynomial, modulus: Polynomial) -> Polynomial:

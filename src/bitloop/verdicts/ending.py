@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bitloop.lti import LoopAnalysis
 from bitloop.program.interface import Interface
@@ -33,6 +34,8 @@ class Ending:
     """Whether all other inputs are constant in the last two thirds of that stretch."""
     explained_swing: float
     """The swing that the inputs in the last two thirds of the run can cause. 0 if they are constant."""
+    input_turns: int
+    """How often those inputs change direction."""
     setpoint: float
     disturbances: Sequence[float]
     """Both at the last sample."""
@@ -47,7 +50,15 @@ class Ending:
 
     def unsettled(self) -> str | None:
         """The first of the ways in which a run can end away from its setpoint."""
-        tests = self.slipping, self.held, self.swinging, self.stuck, self.stuck_inside, self.stalled
+        tests = (
+            self.slipping,
+            self.held,
+            self.swinging,
+            self.locked_up,
+            self.stuck,
+            self.stuck_inside,
+            self.stalled,
+        )
         return next(filter(None, (test() for test in tests)), None)
 
     def out_of_reach(self) -> str | None:
@@ -197,6 +208,22 @@ class Ending:
         found = (test(*part) for part in parts for test in (self._swings, self._swings_wider))
         return next(filter(None, found), None)
 
+    def locked_up(self) -> str | None:
+        """Whether the output keeps going from limit to limit, much faster than the moving inputs turn."""
+        if not 0 < self.explained_swing < math.inf:
+            return None
+        late, last, (low, high) = self.run.share(1 / 3), self.run.share(END), self.expected.output_limits
+        near = (high - low) / 100
+        passes = _alternations(late.highest_output > high - near, late.lowest_output < low + near)
+        if min(passes, _reversals(late)) <= 3 * (self.input_turns + 2):
+            return None
+        if last.swing <= max(2 * self.allowed, late.swing / 2):
+            return None
+        return (
+            f"it is still swinging at the end, with an error of {self._measured(last.swing)} from peak to "
+            "peak. The output goes from limit to limit, much faster than the loop's inputs move"
+        )
+
     def _swings_wider(self, part: Signals, explained: float) -> str | None:
         """Windup can make each swing slower and wider than the last, so that a run holds only a few."""
         late, (low, high) = part.share(1 / 3), self.expected.output_limits
@@ -278,9 +305,12 @@ class Ending:
 def _reversals(signals: Signals) -> int:
     """How often the error goes from the top third of its swing to the bottom third, or back."""
     bottom, swing = signals.lowest_error.min(), signals.swing
-    top_third, bottom_third = (
-        signals.highest_error > bottom + swing * 2 / 3,
-        signals.lowest_error < bottom + swing / 3,
+    return _alternations(
+        signals.highest_error > bottom + swing * 2 / 3, signals.lowest_error < bottom + swing / 3
     )
-    sides = top_third[top_third != bottom_third]
-    return int(np.count_nonzero(sides[1:] != sides[:-1]) + np.count_nonzero(top_third & bottom_third))
+
+
+def _alternations(top: NDArray[np.bool_], bottom: NDArray[np.bool_]) -> int:
+    """How often a signal goes from the top to the bottom, or back. A block of samples may be at both."""
+    sides = top[top != bottom]
+    return int(np.count_nonzero(sides[1:] != sides[:-1]) + np.count_nonzero(top & bottom))

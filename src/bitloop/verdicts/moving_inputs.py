@@ -21,11 +21,14 @@ class MovingInputs:
     first: int
     lowest: Floats | float = np.inf
     highest: Floats | float = -np.inf
+    turns: int = 0
+    """How often one of them has begun to move in a new direction. A new chunk may add one for each."""
 
     def add(self, chunk: Chunk) -> Self:
         rows = [row[max(0, self.first - chunk.start) :] for row in (chunk.setpoint, *chunk.disturbances)]
         return replace(
             self,
+            turns=self.turns + sum(map(_turns, rows)),
             lowest=np.minimum(self.lowest, [row.min(initial=np.inf) for row in rows]),
             highest=np.maximum(self.highest, [row.max(initial=-np.inf) for row in rows]),
         )
@@ -37,3 +40,8 @@ class MovingInputs:
             if load:
                 swing += load * (disturbance_gain(analysis) if at_input else own_path_gain(analysis, path))
         return _SAFETY_FACTOR * float(swing)
+
+
+def _turns(row: Floats) -> int:
+    moves = np.diff(row)
+    return int(np.count_nonzero(np.diff(np.sign(moves[moves != 0]), prepend=0)))

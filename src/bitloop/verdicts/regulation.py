@@ -171,6 +171,7 @@ class Judge:
             whole_stretch=last_stretch,
             quiet=stretch is not None and changed_at <= stimulus.length - stretch.samples * 2 / 3,
             explained_swing=math.inf if other_inputs_move else explained,
+            input_turns=self._moving.turns,
             setpoint=self._last_inputs[0],
             disturbances=self._last_inputs[1],
             allowed=max(SETTLING_BAND * move, self._expected.resolution, 1e-300) + self._expected.deadband,

@@ -16,7 +16,8 @@ from bitloop.realize.controller.direct_form import DirectSections
 from bitloop.realize.controller.external import ExternalSaturation
 from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.integrator import Integrator
-from bitloop.realize.controller.observer import Observer
+from bitloop.realize.controller.observer import ObserverForm
+from bitloop.realize.controller.parallel import ParallelResonators
 from bitloop.realize.controller.saturation import Demand
 from bitloop.realize.controller.sections import Sections
 from bitloop.realize.controller.slow_part import SlowPart
@@ -101,7 +102,9 @@ class Controller(Block):
             external = structure.external_saturation
             return Integrator(code, action, gains, terms, feedback, error, sensor, actuator, external)
         if structure.observer:
-            return Observer(code, structure.observer, gains, terms, error, sensor, actuator)
+            return ObserverForm(code, structure.observer, gains, terms, error, sensor, actuator)
+        if structure.resonators:
+            return ParallelResonators(code, structure.resonators, gains, terms, error, sensor, actuator)
         bias = gains.initial(gains.bias)
         return SlowPart(code, Demand(code, actuator, terms, abs(bias)), bias)
 

@@ -1,7 +1,7 @@
 """Slow, marginal and unstable poles in observer form, with the excess of saturation fed back to them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from bitloop.program import ir
@@ -23,69 +23,66 @@ Such states have no box that their update keeps by itself, so the clamp is what 
 """
 
 
-class Observer(SlowPart):
+@dataclass(frozen=True)
+class Reach:
+    """How large the inputs of the states can be, in the units of the output."""
+
+    error: Fraction
+    output: Fraction
+    resumed: Fraction
+    """What the states add to the demand after `resume`: the output less the terms."""
+
+    @staticmethod
+    def of(code: Builder, gains: Gains, terms: Sequence[Term], sensor: Port, port: Port) -> "Reach":
+        output = max(abs(Fraction(end) - port.zero) for end in port.limits) + gains.feedforward_peak
+        output += abs(gains.feedforward_bias)
+        if code.arithmetic.is_float:
+            resumed = _ROOM * (output + sum(term.gain_peak for term in terms) * sensor.span)
+        else:
+            resumed = (output + peak_of(terms) + 1) * MARGIN**2
+        return Reach(gains.peak(gains.factor) * abs(gains.ratio) * sensor.span, output, resumed)
+
+    def peak(self, error_gain: Fraction, output_gain: Fraction) -> Fraction:
+        """Where a state with these peak gains is clamped."""
+        return _ROOM * (error_gain * self.error + output_gain * self.output)
+
+
+class ObserverAntiWindup(SlowPart):
+    """States to which the excess of saturation is fed back. A subclass has their form."""
+
     def __init__(
         self,
         code: Builder,
-        states: Sequence[ObserverState],
         gains: Gains,
         terms: Sequence[Term],
-        error: Signal,
         sensor: Port,
         port: Port,
+        reach: Reach,
+        peak: Fraction,
     ) -> None:
-        arithmetic, bias = code.arithmetic, gains.initial(gains.bias)
-        self._states, self._gains, self._finest_error = states, gains, finest_error(sensor)
+        """`peak` bounds what the states add to the demand."""
+        bias = gains.initial(gains.bias)
+        super().__init__(code, Demand(code, port, terms, peak + port.peak + abs(bias)), bias)
+        self._gains, self._finest_error = gains, finest_error(sensor)
         self._followed: ir.Var | None = None
-        most_gain = gains.peak(gains.factor) * abs(gains.ratio)
         self._first = gains.first_output - port.zero
-        effort = max(abs(Fraction(end) - port.zero) for end in port.limits) + gains.feedforward_peak
-        effort += abs(gains.feedforward_bias)
-        peaks = [_ROOM * (s.error_gain * most_gain * sensor.span + s.output_gain * effort) for s in states]
-        # After `resume` the first state is the output less the terms.
-        if arithmetic.is_float:
-            peaks[0] = max(peaks[0], _ROOM * (effort + sum(term.gain_peak for term in terms) * sensor.span))
-        else:
-            peaks[0] = max(peaks[0], (effort + peak_of(terms) + 1) * MARGIN**2)
-        self._excess_peak = peak_of(terms) + peaks[0] + effort + 2
-        super().__init__(code, Demand(code, port, terms, peaks[0] + port.peak + abs(bias)), bias)
+        self._excess_peak = peak_of(terms) + peak + reach.output + 2
         self._registers: list[Register] = []
-        blank = ir.Var("", arithmetic.accumulator)
-        first, excess = (Signal(blank, p, arithmetic.operand_bits(p)) for p in (peaks[0], self._excess_peak))
-        for index in reversed(range(len(states))):
-            update = self._terms(index, error, first, self._registers[0] if self._registers else None)
-            update += self._tracking(index, excess)
-            resumed = self._resumed(index, first)
-            peak = max(peaks[index] + peak_of(update), peak_of(resumed)) * MARGIN
-            bits = arithmetic.sum_bits(peak, update + resumed, arithmetic.operand_bits(peaks[index]))
-            note = "added to the output" if index == 0 else f"added to w{index} at the next step"
-            register = code.register(f"w{index + 1}", arithmetic.accumulator, peaks[index], bits, port, note)
-            self._registers.insert(0, register)
 
-    def add(self, terms: ir.Expr) -> ir.Expr:
-        first = Term("", Fraction(1), self._registers[0].signal)
-        return self._code.sum([first], self.demand.fraction_bits, terms)
+    def _operand(self, peak: Fraction) -> Signal:
+        """Stands for a signal whose scale is needed before it exists."""
+        return Signal(ir.Var("", self._arithmetic.accumulator), peak, self._arithmetic.operand_bits(peak))
 
-    def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
-        code, registers = self._code, self._registers
+    def _saturate(self, total: ir.Expr) -> Signal:
+        """Set the local `demand` within its limits, and give the excess as an operand."""
+        code = self._code
         wanted = code.let("unsaturated", total)
         demand = code.let("demand", wanted)
         self.demand.saturate(demand)
         whole_excess = code.let("excess", ir.Op("-", self._really_applied(demand), wanted), ANTI_WINDUP)
-        excess = code.narrow(
+        return code.narrow(
             "excess_short", Signal(whole_excess, self._excess_peak, self.demand.fraction_bits, operand=False)
         )
-        whole = replace(registers[0].signal, expr=code.let("w1", registers[0].var))
-        short = code.narrow("w1_short", whole)
-        for index, (state, register) in enumerate(zip(self._states, registers, strict=True)):
-            following = registers[index + 1] if index + 1 < len(registers) else None
-            update = self._terms(index, error, whole if abs(state.feedback) == 1 else short, following)
-            value = None
-            if state.node:
-                least = self._drive(index, error).gain_least * self._finest_error / register.peak
-                value, update = code.accumulate(register, update, least), []
-            value = code.sum(update + self._tracking(index, excess), register.fraction_bits, value)
-            code.assign(register.var, code.clamp(code.let(f"w{index + 1}_next", value), register))
 
     def heed(self, external: ExternalSaturation) -> None:
         super().heed(external)
@@ -123,15 +120,64 @@ class Observer(SlowPart):
 
     def _rest(self, wanted: ir.Expr) -> None:
         """Set the state to add `wanted` to the demand."""
-        arithmetic, code, head, bits = (
-            self._arithmetic,
-            self._code,
-            self._registers[0],
-            self.demand.fraction_bits,
-        )
-        bound = arithmetic.constant(head.peak / MARGIN, bits, wanted.ctype).value
-        limits = ends(-bound, bound, wanted.ctype, "resumed", "bound of w1, in the scale of the demand")
-        bounded = Signal(ir.Clamp(wanted, *limits), head.peak, bits, operand=False)
+        raise NotImplementedError
+
+    def _bounded(self, value: ir.Expr, peak: Fraction, what: str, name: str = "resumed") -> Signal:
+        """A value in the scale of the demand, clamped to the bound of `what`."""
+        bits = self.demand.fraction_bits
+        bound = self._arithmetic.constant(peak / MARGIN, bits, value.ctype).value
+        limits = ends(-bound, bound, value.ctype, name, f"bound of {what}, in the scale of the demand")
+        return Signal(ir.Clamp(value, *limits), peak, bits, operand=False)
+
+
+class ObserverForm(ObserverAntiWindup):
+    def __init__(
+        self,
+        code: Builder,
+        states: Sequence[ObserverState],
+        gains: Gains,
+        terms: Sequence[Term],
+        error: Signal,
+        sensor: Port,
+        port: Port,
+    ) -> None:
+        arithmetic, reach = code.arithmetic, Reach.of(code, gains, terms, sensor, port)
+        peaks = [reach.peak(state.error_gain, state.output_gain) for state in states]
+        peaks[0] = max(peaks[0], reach.resumed)
+        super().__init__(code, gains, terms, sensor, port, reach, peaks[0])
+        self._states = states
+        first, excess = self._operand(peaks[0]), self._operand(self._excess_peak)
+        for index in reversed(range(len(states))):
+            update = self._terms(index, error, first, self._registers[0] if self._registers else None)
+            update += self._tracking(index, excess)
+            resumed = self._resumed(index, first)
+            peak = max(peaks[index] + peak_of(update), peak_of(resumed)) * MARGIN
+            bits = arithmetic.sum_bits(peak, update + resumed, arithmetic.operand_bits(peaks[index]))
+            note = "added to the output" if index == 0 else f"added to w{index} at the next step"
+            register = code.register(f"w{index + 1}", arithmetic.accumulator, peaks[index], bits, port, note)
+            self._registers.insert(0, register)
+
+    def add(self, terms: ir.Expr) -> ir.Expr:
+        first = Term("", Fraction(1), self._registers[0].signal)
+        return self._code.sum([first], self.demand.fraction_bits, terms)
+
+    def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
+        code, registers, excess = self._code, self._registers, self._saturate(total)
+        whole = replace(registers[0].signal, expr=code.let("w1", registers[0].var))
+        short = code.narrow("w1_short", whole)
+        for index, (state, register) in enumerate(zip(self._states, registers, strict=True)):
+            following = registers[index + 1] if index + 1 < len(registers) else None
+            update = self._terms(index, error, whole if abs(state.feedback) == 1 else short, following)
+            value = None
+            if state.node:
+                least = self._drive(index, error).gain_least * self._finest_error / register.peak
+                value, update = code.accumulate(register, update, least), []
+            value = code.sum(update + self._tracking(index, excess), register.fraction_bits, value)
+            code.assign(register.var, code.clamp(code.let(f"w{index + 1}_next", value), register))
+
+    def _rest(self, wanted: ir.Expr) -> None:
+        arithmetic, code, head = self._arithmetic, self._code, self._registers[0]
+        bounded = self._bounded(wanted, head.peak, "w1")
         code.assign(head.var, arithmetic.rescale(bounded, head.fraction_bits, wanted.ctype))
         first = code.narrow("w1", head.signal)
         for index, register in enumerate(self._registers[1:], 1):

@@ -11,7 +11,7 @@ from bitloop.realize.signals import Signal
 
 
 class SlowPart:
-    """As it stands, for a controller with nothing that can wind up. `Integrator` and `Observer` extend it."""
+    """As it stands, for a controller with nothing that can wind up. The other kinds extend it."""
 
     def __init__(self, code: Builder, demand: Demand, bias: Fraction | None) -> None:
         """`bias` is the demand at physical rest, or None if the slow part holds that itself."""

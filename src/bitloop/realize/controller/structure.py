@@ -12,6 +12,7 @@ from fractions import Fraction
 from bitloop.lti.polynomial import ZERO, Polynomial, add, divide, evaluate, multiply, scale, subtract
 from bitloop.lti.values import exact
 from bitloop.proof.affine import Affine
+from bitloop.realize.controller.parallel_form import Resonator, resonators
 from bitloop.synthesis import Design
 from bitloop.synthesis.circle import CIRCLE
 from bitloop.synthesis.law import LinearLaw, PidLaw
@@ -138,6 +139,8 @@ class Structure:
     """Whether the sections filter a derivative. Then they start at their first input, so that it is zero."""
     integral: IntegralAction | None = None
     observer: tuple[ObserverState, ...] = ()
+    resonators: tuple[Resonator, ...] = ()
+    """In place of `observer`, the same poles side by side."""
     needs_wide_operands: bool = False
     """Whether the observer would build up the rounding of a short operand."""
     tunable: tuple[TunableGain, ...] = ()
@@ -160,12 +163,13 @@ class Structure:
         return not (self.weights_setpoint or (self.sections and self.setpoint_share != 1))
 
 
-def structure_of(design: Design, law: PidLaw | LinearLaw) -> Structure:
+def structure_of(design: Design, law: PidLaw | LinearLaw, in_parallel: bool = False) -> Structure:
+    """With `in_parallel`, several slow poles get resonators. A resonant controller's always do."""
     keys = design.spec.controller
     if isinstance(law, PidLaw):
         found = _pid_structure(law, integral_limit(design.spec, law), keys.bumpless)
     else:
-        found = _linear_structure(anti_windup(design, law), law.gain)
+        found = _linear_structure(anti_windup(design, law), law.gain, in_parallel or bool(law.tracking))
     if found.integral and keys.integral_limit:
         low, high = (exact(end, "integral_limit") for end in keys.integral_limit)
         found = replace(found, integral=replace(found.integral, limit=(low, high)))
@@ -207,7 +211,9 @@ def _pid_structure(law: PidLaw, integral_bound: Fraction, bumpless: bool) -> Str
     )
 
 
-def _linear_structure(split: AntiWindup, gain_range: tuple[Fraction, Fraction] | None) -> Structure:
+def _linear_structure(
+    split: AntiWindup, gain_range: tuple[Fraction, Fraction] | None, in_parallel: bool
+) -> Structure:
     sections, gains = sections_of(split.fast_num, split.fast)
     factor = Affine.unknown("gain") if gain_range else _ONE
     found = Structure(
@@ -220,6 +226,8 @@ def _linear_structure(split: AntiWindup, gain_range: tuple[Fraction, Fraction] |
     if split.tracking is None:
         gain = factor * evaluate(split.slow_num, Fraction(1))
         return replace(found, integral=IntegralAction(gain, Rule.CONDITIONAL))
+    if in_parallel and len(split.slow_factors) > 1 and (parts := resonators(split)):
+        return replace(found, resonators=parts, needs_wide_operands=True)
     observer = _observer(split, split.tracking)
     wide = split.resonant and any(state.feedback not in (-1, 0, 1) for state in observer)
     return replace(found, observer=observer, needs_wide_operands=wide)

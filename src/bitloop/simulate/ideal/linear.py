@@ -13,6 +13,7 @@ from bitloop.simulate.ideal.integral import (
     bumpless,
     within_limits,
 )
+from bitloop.simulate.ideal.modal import modal_output, modal_states, needs_modes
 from bitloop.simulate.loop import weighted_sum
 from bitloop.synthesis import Design
 from bitloop.synthesis.law import LinearLaw
@@ -43,14 +44,19 @@ def linear(equations: Equations, design: Design, law: LinearLaw) -> None:
     elif len(split.slow) == 1:
         equations.step += [f"demand = {terms}", SATURATE]
     else:
-        equations.step += [f"demand = {terms} + slow0", SATURATE]
+        slow = f"({modal_output(split.slow)})" if needs_modes(split) else "slow0"
+        equations.step += [f"demand = {terms} + {slow}", SATURATE]
         applied = _followed(equations) if spec.controller.external_saturation else "result"
         inputs = {error: split.slow_num, f"({applied} - demand)": subtract(split.tracking, split.slow)}
-        nodes = _states(equations, "slow", split.slow, split.near_one, inputs)
-        _rest(equations.resume, "slow", nodes, _at_rest(split.slow), f"(manual - ({terms}))")
-        if not sum(split.slow):
-            shares = enumerate(_coefficients(_at_rest(split.slow), nodes))
-            equations.state |= {f"slow{i}": float(share) * first_output(equations) for i, share in shares}
+        resumed, at_rest = f"(manual - ({terms}))", _at_rest(split.slow)
+        first = 0.0 if sum(split.slow) else first_output(equations)
+        if needs_modes(split):
+            modal_states(equations, split.slow, inputs, at_rest, resumed, first)
+        else:
+            nodes = _states(equations, "slow", split.slow, split.near_one, inputs)
+            _rest(equations.resume, "slow", nodes, at_rest, resumed)
+            shares = enumerate(_coefficients(at_rest, nodes) if first else ())
+            equations.state |= {f"slow{i}": float(share) * first for i, share in shares}
 
 
 def _followed(equations: Equations) -> str:
