@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 import bitloop
-from benchmarks.step import CALLS, CORES
+from benchmarks.counting import CALLS
+from benchmarks.step import CORES
 from bitloop.build import Build
 from bitloop.cli.common import say, table
 from bitloop.program.interface import Interface, layout
@@ -26,6 +27,8 @@ from bitloop.simulate.stimulus import argument
 
 FORMATS = ("q15", "q31", "f32")
 PERIOD = 0.001
+GOAL = 1.25
+"""The generated C should take at most this many times the instructions of the hand-written C."""
 
 CONSTANTS = {
     "KP": 0.55,
@@ -158,25 +161,32 @@ def _measure(core: str, interface: Interface, folder: Path) -> tuple[float, np.n
         return runner.cost().mean or 0.0, outputs * interface.output.scale
 
 
+def _ratio(ours: float, plain: float) -> float:
+    """Less than half an instruction counts as that, so that a block that costs nothing has a ratio too."""
+    return max(ours, 0.5) / max(plain, 0.5)
+
+
+def _show(title: str, rows: dict[str, np.ndarray], form: str) -> None:
+    """Each row has a pair of counts for each format and core."""
+    heading = ["block", *(f"{f} {core.removeprefix('cortex-')}" for f in FORMATS for core in CORES)]
+    cells = [
+        [name, *(form.format(*pair) + " *" * bool(_ratio(*pair) > GOAL) for pair in pairs)]
+        for name, pairs in rows.items()
+    ]
+    ratios = [_ratio(*pair) for pairs in rows.values() for pair in pairs]
+    over, mean = sum(ratio > GOAL for ratio in ratios), statistics.geometric_mean(ratios)
+    say(f"{title}, counted in an emulator: generated / hand-written", "", *table([heading, *cells]), "")
+    say(f"geometric mean {mean:.2f}, worst {max(ratios):.2f}; * {over} of {len(ratios)} are above {GOAL}", "")
+
+
 def main(*blocks: str) -> None:
-    columns = [(format, core) for format in FORMATS for core in CORES]
-    measured = {block: {f: costs(block, f) for f in FORMATS} for block in (None, *(blocks or BLOCKS))}
-    alone = measured.pop(None)
-    rows = [["block", *(f"{format} {core.removeprefix('cortex-')}" for format, core in columns)]]
-    rows.append(["the PI alone", *("{:.0f} / {:.0f}".format(*alone[f][core]) for f, core in columns)])
-    ratios = []
-    for block, found in measured.items():
-        added = [np.subtract(found[f][core], alone[f][core]) for f, core in columns]
-        # Half an instruction of slack keeps a block that costs next to nothing from dividing by zero.
-        ratios += [max(ours, 0.5) / max(plain, 0.5) for ours, plain in added]
-        cells = (
-            f"{a:+.0f} / {b:+.0f}{' *' * bool(r > 1.25)}"
-            for (a, b), r in zip(added, ratios[-len(added) :], strict=True)
-        )
-        rows.append([str(block), *cells])
-    say("Instructions for one step, counted in an emulator: generated / hand-written", "", *table(rows), "")
-    over = sum(ratio > 1.25 for ratio in ratios)
-    say(f"geometric mean {statistics.geometric_mean(ratios):.2f}; * {over} of {len(ratios)} are above 1.25")
+    alone, *others = (
+        np.array([pair for format in FORMATS for pair in costs(block, format).values()])
+        for block in (None, *(blocks or BLOCKS))
+    )
+    whole = dict(zip(blocks or BLOCKS, others, strict=True))
+    _show("Instructions of the whole step", {"the PI alone": alone, **whole}, "{:.0f} / {:.0f}")
+    _show("Instructions that the block adds", {k: v - alone for k, v in whole.items()}, "{:+.0f} / {:+.0f}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """The keys of the whole control step together, with resume, tune and the split step, through each command."""
 
+import re
+
 import pytest
+from rig.devices import Firmware, selftest, terminal
 from support.commands import cli, succeed
 from support.controllers import FORMATS
 from support.loops import loop_spec
@@ -10,6 +13,8 @@ from support.tools import need
 import bitloop
 from benchmarks.mutation import branches
 from bitloop.build import Build
+from bitloop.review.page.summary import loop_summary
+from bitloop.review.page.traces import linear_response
 from bitloop.run.targets import TARGETS
 from bitloop.simulate.stress import stress
 
@@ -93,16 +98,30 @@ def test_the_stress_inputs_take_every_branch(spec, format, tmp_path):
     assert [lines[n] for n, taken in branches(program.interface, source, stress(program)) if not taken] == []
 
 
-def test_record_check_and_export(tmp_path):
-    spec = SPEED.replace(formats=["q15"])
-    baseline = bitloop.record(spec, baseline=tmp_path / "speed.baseline.json")
-    assert bitloop.check(spec, baseline=baseline).passed
-    assert not bitloop.check(
-        spec.replace(output=spec.output.replace(rate_limit=301)), baseline=baseline
-    ).passed
-    assert tmp_path / "speed_plant.c" in bitloop.export(
-        ANGLE.replace(name="speed", formats=["q15"]), tmp_path
-    )
+def test_record_and_check(tmp_path):
+    spec = ANGLE.replace(formats=["f32"])
+    options = {"source": tmp_path, "baseline": tmp_path / "angle.baseline.json"}
+    source = next(path for path in bitloop.generate(spec, tmp_path) if path.suffix == ".c")
+    bitloop.record(spec, **options)
+    text, count = re.subn(r"s->limit_low = ", "s->limit_low = -1.0f + ", source.read_text())
+    source.write_text(text)
+    (result,) = bitloop.check(spec, **options).results
+    assert count and "output" in [finding.kind for finding in result.findings if finding.fails]
+
+
+def test_the_selftest_and_hil(tmp_path):
+    spec = SPEED.replace(formats=["f32"])
+    bitloop.export(spec, tmp_path)
+    assert selftest(tmp_path, "speed_f32", tmp_path) == -1
+    with terminal(Firmware(tmp_path, "speed_f32", tmp_path)) as port:
+        assert bitloop.hil(spec, port, boot_time=0, timeout=30).passed
+
+
+def test_the_report_names_the_keys_and_its_step_response_is_the_linear_one():
+    design = bitloop.design(SPEED)
+    response, _ = linear_response(design, 1, 0)  # with the deadband, it would end at 0.8
+    assert response[-1] == pytest.approx(1, abs=0.02)
+    assert loop_summary(design)["whole_step"][0][0] == "measurement.valid"
 
 
 def test_the_manual(tmp_path):

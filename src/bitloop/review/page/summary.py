@@ -9,6 +9,7 @@ from bitloop.realize.state_feedback.describe import law_in_words
 from bitloop.review.page import wording
 from bitloop.review.page.wording import number, quantity
 from bitloop.spec import Compensator, Deadbeat
+from bitloop.spec.controllers.base import ControllerTable
 from bitloop.synthesis import Design, PidLaw
 from bitloop.synthesis.state_feedback.law import StateFeedbackLaw
 from bitloop.synthesis.step_words import left_out_of_linear_figures, step_in_words
@@ -69,7 +70,10 @@ def _controller(design: Design) -> tuple[str, list[tuple[str, str]]]:
             (f"{name} may be tuned", f"{number(low)} to {number(high)}")
             for name, (low, high) in law.tunable.items()
         ]
-        stated = keys.model_fields_set - {"type", "tunable", *gains} | {"form", "anti_windup"}
+        stated = keys.model_fields_set - {"type", *ControllerTable.model_fields, *gains} | {
+            "form",
+            "anti_windup",
+        }
         settings += [_setting(keys, key) for key in type(keys).model_fields if key in stated]
         return f"{''.join(name[1] for name, gain in gains.items() if gain).upper()} controller", settings
     if isinstance(law, StateFeedbackLaw):
