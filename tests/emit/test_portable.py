@@ -62,16 +62,28 @@ def test_the_corners_of_the_generator_verify(corner):
     assert bitloop.verify(corner, formats=FORMATS, cflags="-O2 -fsanitize=undefined")
 
 
-def misra_rules(sources):
+def misra_rules(sources, *options):
     command = "--addon=misra --enable=style --std=c99 --platform=unix32 -q --template={id}"
     # cppcheck checks the file once for each macro in an #if. These choose only a pragma or an #error.
     pragmas = "_MSC_VER __clang__ __CC_ARM __XC16__ __SDCC __TI_COMPILER_VERSION__ __TI_STRICT_FP_MODE__"
     command += "".join(f" -U{macro}" for macro in f"{pragmas} FLT_EVAL_METHOD __FMA__ __riscv_flen".split())
-    done = run(need("cppcheck", "cppcheck"), *command.split(), *sources, cwd=sources[0].parent)
+    done = run(need("cppcheck", "cppcheck"), *command.split(), *options, *sources, cwd=sources[0].parent)
     assert done.returncode == 0
     return set(re.findall(r"misra-c2012-(\S+)", done.stderr))
 
 
+def with_new_conditions(sources):
+    """Enough of the files to hold each `#if` once. What these choose is the same in every file."""
+    seen = set()
+    for source in sources:
+        code = source.read_text().replace(source.stem, "").replace(source.stem.upper(), "")
+        blocks = set(re.findall(r"^#if.*?^#endif", code, flags=re.M | re.S))
+        if blocks - seen:
+            seen |= blocks
+            yield source
+
+
 def test_misra_deviations_are_those_in_the_manual(sources):
     documented = re.findall(r"^\| (\d+\.\d+) ", (ROOT / "docs" / "c-api.md").read_text(), flags=re.M)
-    assert misra_rules(sources) == set(documented)
+    plain = misra_rules(sources, "--max-configs=1")
+    assert plain | misra_rules(list(with_new_conditions(sources))) == set(documented)

@@ -80,9 +80,11 @@ class Call:
         for name, (_, low, high) in self.source.members.items():
             if name not in rotating:
                 self.claims.append((f"{name} leaves its bounds", within(self.state[name][0], low, high)))
-        solver = z3.Solver()
-        solver.add(self.facts)
-        yield from (text for text, claim in self.claims if solver.check(z3.Not(claim)) != z3.unsat)
+        for text, claim in self.claims:
+            solver = z3.Solver()  # a new one simplifies first. A shared one can take minutes
+            solver.add(*self.facts, z3.Not(claim))
+            if solver.check() != z3.unsat:
+                yield text
         for x, y, form in self.source.ellipses:
             if not self.keeps_ellipse(x, y, form):
                 yield f"{x} and {y} leave their ellipse"

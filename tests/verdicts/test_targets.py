@@ -5,12 +5,16 @@ from support.controllers import BENCH, EXAMPLES, FORMATS, short
 from support.tools import need
 
 import bitloop
+from bitloop.run import cost
 from bitloop.run.targets import TARGETS
 
 
+@pytest.mark.parametrize("formats", [FORMATS[:2], FORMATS[2:]], ids=["fixed", "float"])
 @pytest.mark.parametrize("spec", [*EXAMPLES, *BENCH], ids=short)
-def test_the_same_bits_on_every_target(spec):
+def test_the_same_bits_on_every_target(spec, formats, monkeypatch):
     need("simavr", "simavr"), need("avr-gcc", "gcc-avr")
+    if "f32" in formats:  # software floats are slow to count. Every step is still compared
+        monkeypatch.setattr(cost, "LEADING_STEPS", 100)
     spec = bitloop.load(spec)
     high, period = spec.measurement.range[1], spec.sample_time
     there_and_back = {
@@ -18,9 +22,9 @@ def test_the_same_bits_on_every_target(spec):
         "samples": 600,
         "setpoint": [[0, 0.9 * high], [300 * period, 0.2 * high]],
     }
-    found = bitloop.verify(spec.replace(scenario=[there_and_back]), formats=FORMATS, targets=TARGETS)
+    found = bitloop.verify(spec.replace(scenario=[there_and_back]), formats=formats, targets=TARGETS)
     assert found.passed
-    everything = {(format, target) for format in FORMATS for target in TARGETS}
+    everything = {(format, target) for format in formats for target in TARGETS}
     assert {(run.format, run.target) for run in found.runs} == everything - {("f64", "avr")}
     assert all(0 < run.cost.mean <= run.cost.worst for run in found.runs)
     for run in found.runs:

@@ -19,6 +19,8 @@ from bitloop.synthesis import Design
 from bitloop.synthesis.law import LinearLaw
 from bitloop.synthesis.windup import anti_windup
 
+Nodes = tuple[int, ...]
+
 
 def linear(equations: Equations, design: Design, law: LinearLaw) -> None:
     spec, split = design.spec, anti_windup(design, law)
@@ -108,12 +110,12 @@ def _filter(
 
 def _states(
     equations: Equations, name: str, den: Polynomial, near_one: int, inputs: Mapping[str, Polynomial]
-) -> list[int]:
+) -> Nodes:
     """Update the states of den · first state = the sum of each input times its polynomial.
 
     The last `near_one` states add up increments, which keeps the digits of poles near z = 1.
     """
-    nodes = [0] * (len(den) - 1 - near_one) + [1] * near_one
+    nodes = (0,) * (len(den) - 1 - near_one) + (1,) * near_one
     names = [f"{name}{i}" for i in range(len(nodes))]
     columns = {source: _coefficients(p, nodes) for source, p in {**inputs, names[0]: scale(den, -1)}.items()}
     updates = []
@@ -130,11 +132,12 @@ def _at_rest(polynomial: Polynomial) -> Polynomial:
     return divide(polynomial, (1, -1))[0]
 
 
-def _rest(lines: list[str], name: str, nodes: Sequence[int], state: Polynomial, level: str) -> None:
+def _rest(lines: list[str], name: str, nodes: Nodes, state: Polynomial, level: str) -> None:
     lines += [f"{name}{i} = {float(c)!r} * {level}" for i, c in enumerate(_coefficients(state, nodes))]
 
 
-def _coefficients(polynomial: Polynomial, nodes: Sequence[int]) -> list[Fraction]:
+@lru_cache(maxsize=64)
+def _coefficients(polynomial: Polynomial, nodes: Nodes) -> Polynomial:
     """The weight of each product of (z - node) over the later nodes, matched from the highest power down.
 
     The realization finds the same numbers in another way, on purpose.
@@ -144,4 +147,4 @@ def _coefficients(polynomial: Polynomial, nodes: Sequence[int]) -> list[Fraction
         basis = multiply(*((1, -node) for node in nodes[first:]))
         found.append(pad(polynomial, len(basis))[0])
         polynomial = subtract(polynomial, scale(basis, found[-1]))
-    return found[1:]
+    return tuple(found[1:])
