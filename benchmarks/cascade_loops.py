@@ -1,7 +1,8 @@
 """Seeded cascades of two to four loops, for the corpus.
 
 The innermost loop is sampled at 15 to 60 times its crossover, and each loop outside it is 4 to 8 times
-slower; less with more loops. Each plant is a lag or an integrator of either sign, some with a second lag or with dead time.
+slower; less with more loops. Each plant is a lag or an integrator of either sign, some with a
+second lag or with dead time.
 """
 
 import itertools

@@ -37,7 +37,7 @@ def one_more_local(node):
     if not isinstance(node, ir.Assign):
         return node
     local = ir.Var(f"new_{node.target.name}", node.target.ctype)
-    return ir.Block("", (ir.Assign(local, node.value), ir.Assign(node.target, local)))
+    return ir.Stage("", (ir.Assign(local, node.value), ir.Assign(node.target, local)))
 
 
 @pytest.mark.parametrize("change", [other_names, other_comments, one_more_local])

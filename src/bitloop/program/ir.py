@@ -207,8 +207,8 @@ class Bound:
 
 
 @dataclass(frozen=True)
-class Block:
-    """Statements that are proven alone. Of its locals, later blocks may read only the `outputs`."""
+class Stage:
+    """One block's statements, proven alone. Of its locals, later stages may read only the `outputs`."""
 
     title: str
     body: tuple["Statement", ...]
@@ -217,7 +217,7 @@ class Block:
     """What stands for the body in the linear analysis, if that is not linear where no condition holds."""
 
 
-Statement = Assign | If | Return | Block
+Statement = Assign | If | Return | Stage
 Node = Expr | Condition | Statement
 
 
@@ -226,7 +226,7 @@ class Function:
     name: str
     arguments: tuple[Var, ...]
     body: tuple[Statement, ...]
-    """Blocks, and conditions around blocks."""
+    """Stages, and conditions around stages."""
     then: str = ""
     """A function without arguments that runs at the end of the body, just before its last `Return`."""
 
@@ -239,8 +239,8 @@ def walk(*nodes: Node) -> Iterator[Node]:
 
 
 def flattened(body: Iterable[Statement]) -> list[Assign | If | Return]:
-    """The statements, with those of each block in its place."""
-    return [one for s in body for one in (flattened(s.body) if isinstance(s, Block) else [s])]
+    """The statements, with those of each stage in its place."""
+    return [one for s in body for one in (flattened(s.body) if isinstance(s, Stage) else [s])]
 
 
 def operands(node: Expr | Condition) -> list[Expr]:
@@ -249,7 +249,7 @@ def operands(node: Expr | Condition) -> list[Expr]:
 
 
 def _children(node: Node) -> Iterator[Node]:
-    for member in [node.body] if isinstance(node, Block) else vars(node).values():
+    for member in [node.body] if isinstance(node, Stage) else vars(node).values():
         for child in member if isinstance(member, tuple) else (member,):
             if isinstance(child, Node):
                 yield child

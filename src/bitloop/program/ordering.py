@@ -23,7 +23,7 @@ _Term = tuple[ir.Expr, bool]
 def with_early_updates(program: Program) -> Program:
     """The same computation. A partial sum can be larger than any was before, so it must be proven anew."""
     step = program.functions["step"]
-    body = tuple(replace(s, body=_ordered(s.body)) if isinstance(s, ir.Block) else s for s in step.body)
+    body = tuple(replace(s, body=_ordered(s.body)) if isinstance(s, ir.Stage) else s for s in step.body)
     return replace(program, functions={**program.functions, "step": replace(step, body=body)})
 
 

@@ -60,7 +60,7 @@ def _pruned(statements: Sequence[ir.Statement], needed: set[ir.Var]) -> tuple[ir
     kept: list[ir.Statement] = []
     for statement in reversed(statements):
         used: ir.Node | None = statement
-        if isinstance(statement, ir.Block):
+        if isinstance(statement, ir.Stage):
             outputs = tuple(bound for bound in statement.outputs if bound.var in needed)
             if body := _pruned(statement.body, needed):
                 kept.append(replace(statement, body=body, outputs=outputs))

@@ -63,7 +63,7 @@ class _Induction:
     def _run(self, body: Sequence[ir.Statement], known: _Locals) -> bool:
         """Whether the end of these statements can be reached."""
         for statement in body:
-            if isinstance(statement, ir.Block):
+            if isinstance(statement, ir.Stage):
                 if not self._block(statement, known):
                     return False
             elif isinstance(statement, ir.If) and isinstance(statement.condition, ir.Unset):
@@ -77,7 +77,7 @@ class _Induction:
                 raise Unproven(f"{self._name} has a statement outside a block")
         return True
 
-    def _block(self, block: ir.Block, known: _Locals) -> bool:
+    def _block(self, block: ir.Stage, known: _Locals) -> bool:
         explorer, nodes = Explorer(self._name, ranges=self.ranges), list(ir.walk(block))
         changed = {node.target for node in nodes if isinstance(node, ir.Assign)}
         names = {var.name for var in changed if var.stored}

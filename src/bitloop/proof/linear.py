@@ -46,12 +46,12 @@ def _run(body: tuple[ir.Statement, ...], values: dict[ir.Var, Affine]) -> Affine
     for statement in body:
         if isinstance(statement, ir.Assign):
             values[statement.target] = _value(statement.value, values)
-        elif isinstance(statement, ir.Block):
+        elif isinstance(statement, ir.Stage):
             model = statement.body if statement.linear_model is None else statement.linear_model
             if (result := _run(model, values)) is not None:
                 return result
         elif isinstance(statement, ir.If):
-            assert not any(isinstance(inner, ir.Block) for inner in statement.then), (
+            assert not any(isinstance(inner, ir.Stage) for inner in statement.then), (
                 "each block runs every step"
             )
             _run(statement.otherwise, values)

@@ -135,7 +135,7 @@ class Explorer:
         elif isinstance(statement, ir.Return):
             result = self._value(statement.value, path, "the result") if statement.value else None
             yield replace(path, returned=True, result=result)
-        elif isinstance(statement, ir.Block):
+        elif isinstance(statement, ir.Stage):
             raise Unproven(f"{self.function} has a block within a block")
         else:
             holds, fails = self._branches(statement.condition, path)

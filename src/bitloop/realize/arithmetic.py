@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from bitloop.program import ir
 from bitloop.program.interface import CType, Number, Port
-from bitloop.realize.signals import Register, Signal, Term
+from bitloop.realize.signals import Register, ScaledValue, Term
 
 if TYPE_CHECKING:
     from bitloop.realize.builder import Builder
@@ -66,7 +66,9 @@ class Arithmetic(ABC):
         """Half a unit of the last place, which turns a later rounding down into rounding to nearest."""
 
     @abstractmethod
-    def rescale(self, signal: Signal, fraction_bits: int, ctype: CType, nearest: bool = False) -> ir.Expr:
+    def rescale(
+        self, signal: ScaledValue, fraction_bits: int, ctype: CType, nearest: bool = False
+    ) -> ir.Expr:
         """The signal with other fraction bits, rounded down or to nearest."""
 
     @abstractmethod

@@ -11,7 +11,7 @@ from bitloop.program.interface import Field, Interface, Setter
 from bitloop.program.program import Program
 from bitloop.program.rewriting import rewritten, without_unused
 from bitloop.realize.block import Block
-from bitloop.realize.signals import Signal
+from bitloop.realize.signals import ScaledValue
 
 
 def assemble(interface: Interface, blocks: Sequence[Block]) -> Program:
@@ -75,7 +75,7 @@ def _function(
     return ir.Function(name, tuple(ir.Var(field.name, field.ctype) for field in arguments), body, then)
 
 
-def block_statement(block: Block, write: Callable[[], None]) -> ir.Block:
+def block_statement(block: Block, write: Callable[[], None]) -> ir.Stage:
     def prefixed(node: ir.Node) -> ir.Node:
         return (
             replace(node, name=block.code.named(node.name))
@@ -88,10 +88,10 @@ def block_statement(block: Block, write: Callable[[], None]) -> ir.Block:
     body = rewritten(tuple(statements), prefixed) if block.code.prefix else tuple(statements)
     assigned = {node.target for node in ir.walk(*body) if isinstance(node, ir.Assign)}
     outputs = tuple(_bound(signal) for signal in block.outputs if signal.expr in assigned)
-    return ir.Block(block.title, body, outputs, block.linear_model())
+    return ir.Stage(block.title, body, outputs, block.linear_model())
 
 
-def _bound(signal: Signal) -> ir.Bound:
+def _bound(signal: ScaledValue) -> ir.Bound:
     low, high = (end * Fraction(2) ** signal.fraction_bits for end in signal.range)
     if not signal.var.ctype.is_float:
         least, most = signal.var.ctype.limits

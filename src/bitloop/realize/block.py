@@ -7,7 +7,7 @@ from bitloop.program import ir
 from bitloop.program.interface import Setting
 from bitloop.program.rewriting import without_stores
 from bitloop.realize.builder import Builder
-from bitloop.realize.signals import Signal
+from bitloop.realize.signals import ScaledValue
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Block:
     title: str
     note = ""
     """What the block does, for the header."""
-    outputs: tuple[Signal, ...] = ()
+    outputs: tuple[ScaledValue, ...] = ()
     """The locals that later blocks may read. The proof checks their ranges, and knows no more of them."""
     setters: Mapping[str, SetterPart] = {}
 

@@ -10,7 +10,7 @@ from bitloop.program import ir
 from bitloop.program.interface import CType, Number, Port
 from bitloop.program.program import Ellipse, Member
 from bitloop.realize.arithmetic import Arithmetic, cast
-from bitloop.realize.signals import MARGIN, Register, Signal, Term, Tunable
+from bitloop.realize.signals import MARGIN, Register, ScaledValue, Term, Tunable
 
 
 def ends(low: Number, high: Number, ctype: CType, name: str, what: str) -> tuple[ir.Const, ir.Const]:
@@ -153,17 +153,17 @@ class Builder:
             ir.Clamp(value, *ends(-bound, bound, ctype, name, f"bound of {name}")), register.var.ctype
         )
 
-    def read(self, register: Register, name: str) -> Signal:
+    def read(self, register: Register, name: str) -> ScaledValue:
         """The register as an operand."""
         value = self.arithmetic.rescale(register.signal, register.operand_bits, self.arithmetic.operand_type)
-        return Signal(self.let(name, value), register.peak, register.operand_bits)
+        return ScaledValue(self.let(name, value), register.peak, register.operand_bits)
 
-    def narrow(self, name: str, signal: Signal, fraction_bits: int | None = None) -> Signal:
+    def narrow(self, name: str, signal: ScaledValue, fraction_bits: int | None = None) -> ScaledValue:
         """The nearest operand, by default with as many fraction bits as an operand has room for."""
         arithmetic = self.arithmetic
         bits = arithmetic.operand_bits(signal.peak) if fraction_bits is None else fraction_bits
         value = arithmetic.rescale(signal, bits, arithmetic.operand_type, nearest=not signal.operand)
-        return Signal(value if isinstance(value, ir.Var) else self.let(name, value), signal.peak, bits)
+        return ScaledValue(value if isinstance(value, ir.Var) else self.let(name, value), signal.peak, bits)
 
     def wrap(self, value: ir.Expr, period: Fraction, fraction_bits: int = 0) -> ir.Expr:
         """The value on a circle, within half a turn of zero."""
@@ -176,7 +176,7 @@ class Builder:
         turn = arithmetic.constant(period, fraction_bits, wide, "turn", note)
         return cast(ir.Wrap(cast(value, wide), turn), ctype)
 
-    def short_way(self, a: Signal, b: Signal, period: Fraction) -> ir.Expr:
+    def short_way(self, a: ScaledValue, b: ScaledValue, period: Fraction) -> ir.Expr:
         """a - b on a circle, for two operands with the same fraction bits."""
         reach = max(a.range[1] - b.range[0], b.range[1] - a.range[0]) * 2**a.fraction_bits
         ctype = CType.I64 if a.expr.ctype is CType.I32 and reach >= 2**31 else a.expr.ctype

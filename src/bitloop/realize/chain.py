@@ -11,7 +11,7 @@ from bitloop.program.program import Member
 from bitloop.realize.arithmetic import Arithmetic
 from bitloop.realize.block import Block
 from bitloop.realize.blocks.error import CircleError, CommonScale, Deadband
-from bitloop.realize.blocks.filter import CircleFilter, Filter
+from bitloop.realize.blocks.filter import CircleFilter, LinearFilter
 from bitloop.realize.blocks.input_check import FloatInputs, InputCheck, IntegerInputs
 from bitloop.realize.blocks.limit_flag import LimitFlag
 from bitloop.realize.blocks.limits import AdjustableLimits, RateLimit, RateMemory
@@ -22,7 +22,7 @@ from bitloop.realize.builder import Builder
 from bitloop.realize.controller.block import Controller
 from bitloop.realize.controller.saturation import Demand
 from bitloop.realize.controller.structure import Structure
-from bitloop.realize.signals import Feedforward, Inputs, Signal, Term
+from bitloop.realize.signals import FeedforwardTerm, Inputs, ScaledValue, Term
 from bitloop.spec.loop_spec import action_of
 from bitloop.synthesis import Design
 
@@ -71,7 +71,7 @@ def _error(parts: "Chain", inputs: Inputs, structure: Structure) -> Inputs:
     return inputs
 
 
-def _movement(parts: "Chain", prefix: str, signal: Signal | None) -> Signal:
+def _movement(parts: "Chain", prefix: str, signal: ScaledValue | None) -> ScaledValue:
     assert signal
     return parts.add(Movement(parts.builder(prefix), signal, signal, parts.interface.setpoint)).result
 
@@ -114,22 +114,22 @@ class Chain:
         self,
         prefix: str,
         model: TransferFunction | None,
-        source: Signal,
-        start: Signal,
+        source: ScaledValue,
+        start: ScaledValue,
         port: Port,
         ratio: Fraction | None = None,
-    ) -> Signal:
+    ) -> ScaledValue:
         """The signal after a filter, if there is one, that starts at rest at `start`."""
         if model is None:
             return source
         if not port.period:
-            return self.add(Filter(self.builder(prefix), model, source, start, port, ratio)).result
+            return self.add(LinearFilter(self.builder(prefix), model, source, start, port, ratio)).result
         if len(model.exact_den) == 1:  # on a circle the gain of such a filter is 1
             return source
         moved = self.add(Movement(self.builder(prefix), source, start, port)).result
         return self.add(CircleFilter(self.builder(prefix), model, source, moved, port, ratio)).result
 
-    def setpoint(self, given: Signal, start: Signal) -> Signal:
+    def setpoint(self, given: ScaledValue, start: ScaledValue) -> ScaledValue:
         """The setpoint after its rate limit and its filter, which start from the measurement `start`."""
         port, rate = self.interface.setpoint, self.design.spec.setpoint.rate_limit
         if rate:
@@ -137,24 +137,26 @@ class Chain:
             given = self.add(Ramp(self.builder(), given, start, port, step, bool(self._action))).result
         return self.filtered("setpoint_", self.design.filters.setpoint, given, start, port)
 
-    def feedforward(self, setpoint: Signal | None, start: Signal | None) -> tuple[Feedforward, ...]:
+    def feedforward(
+        self, setpoint: ScaledValue | None, start: ScaledValue | None
+    ) -> tuple[FeedforwardTerm, ...]:
         """What is added to the demand: the argument, and the path from the setpoint."""
         interface, model, found = self.interface, self.design.filters.feedforward, []
         for port in interface.with_role(Role.FEEDFORWARD):
             ratio = Fraction(port.scale) / Fraction(interface.output.scale)
             term = Term("k_feedforward", ratio, self._check.check(port), "from the feedforward to the output")
-            found.append(Feedforward(term, -ratio * port.zero, abs(ratio) * port.peak))
+            found.append(FeedforwardTerm(term, -ratio * port.zero, abs(ratio) * port.peak))
         if model and setpoint and start and any(model.exact_num):
             port = interface.setpoint
             ratio = Fraction(port.scale) / Fraction(interface.output.scale)
             path = self.filtered("setpoint_forward_", model, setpoint, start, port, ratio)
             at_rest = ratio * sum(model.exact_num) / sum(model.exact_den)
             found.append(
-                Feedforward(Term("", Fraction(1), path), -at_rest * port.zero, abs(at_rest) * port.peak)
+                FeedforwardTerm(Term("", Fraction(1), path), -at_rest * port.zero, abs(at_rest) * port.peak)
             )
         return tuple(found)
 
-    def finish(self, controller: Block, demand: Demand, limited: Signal) -> list[Block]:
+    def finish(self, controller: Block, demand: Demand, limited: ScaledValue) -> list[Block]:
         """Add the controller, with the limits around it, and give all the blocks."""
         output, rate = self.design.spec.output, None
         demand.flag_sign = self._action if demand.port.scale > 0 else -self._action

@@ -10,7 +10,7 @@ from bitloop.program.interface import CType
 from bitloop.realize.arithmetic import Arithmetic, cast
 from bitloop.realize.builder import Builder
 from bitloop.realize.scaling import exponent
-from bitloop.realize.signals import Register, Signal, Term, Tunable, peak_of
+from bitloop.realize.signals import Register, ScaledValue, Term, Tunable, peak_of
 
 _TWO = Fraction(2)
 _COARSEST = _TWO**-11
@@ -56,7 +56,9 @@ class Fixed(Arithmetic):
     def half(self, fraction_bits: int) -> Fraction:
         return _TWO ** (-1 - fraction_bits)
 
-    def rescale(self, signal: Signal, fraction_bits: int, ctype: CType, nearest: bool = False) -> ir.Expr:
+    def rescale(
+        self, signal: ScaledValue, fraction_bits: int, ctype: CType, nearest: bool = False
+    ) -> ir.Expr:
         def one(value: ir.Expr) -> ir.Expr:
             bits = signal.fraction_bits - fraction_bits
             if bits <= 0:
@@ -175,7 +177,7 @@ class Fixed(Arithmetic):
         return ir.Op("-" if subtract else "+", total or ir.Const(0, self.accumulator), value)
 
 
-def width(signal: Signal) -> int:
+def width(signal: ScaledValue) -> int:
     """The bits of the signal's magnitude."""
     return math.ceil(signal.peak * _TWO**signal.fraction_bits).bit_length()
 

@@ -8,7 +8,7 @@ from bitloop.program import ir
 from bitloop.program.interface import CType, rounded
 from bitloop.realize.arithmetic import Arithmetic
 from bitloop.realize.builder import Builder
-from bitloop.realize.signals import Register, Signal, Term, Tunable, peak_of
+from bitloop.realize.signals import Register, ScaledValue, Term, Tunable, peak_of
 
 
 class Floating(Arithmetic):
@@ -38,7 +38,9 @@ class Floating(Arithmetic):
     def half(self, fraction_bits: int) -> Fraction:
         return Fraction(0)
 
-    def rescale(self, signal: Signal, fraction_bits: int, ctype: CType, nearest: bool = False) -> ir.Expr:
+    def rescale(
+        self, signal: ScaledValue, fraction_bits: int, ctype: CType, nearest: bool = False
+    ) -> ir.Expr:
         return signal.expr
 
     def sum(self, code: Builder, terms: Sequence[Term], fraction_bits: int, start: ir.Expr | None) -> ir.Expr:

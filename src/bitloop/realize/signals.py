@@ -15,7 +15,7 @@ MARGIN = 1 + Fraction(1, 256)
 
 
 @dataclass(frozen=True)
-class Signal:
+class ScaledValue:
     """The number (expr - minus) / 2^fraction_bits, whose magnitude is never above `peak`."""
 
     expr: ir.Expr
@@ -29,8 +29,8 @@ class Signal:
     """The least and the greatest value, where these are known better than from the peak."""
 
     @staticmethod
-    def between(expr: ir.Expr, low: Fraction, high: Fraction, fraction_bits: int = 0) -> "Signal":
-        return Signal(expr, max(-low, high), fraction_bits, within=(low, high))
+    def between(expr: ir.Expr, low: Fraction, high: Fraction, fraction_bits: int = 0) -> "ScaledValue":
+        return ScaledValue(expr, max(-low, high), fraction_bits, within=(low, high))
 
     @property
     def range(self) -> tuple[Fraction, Fraction]:
@@ -53,8 +53,8 @@ class Register:
     operand_bits: int
 
     @property
-    def signal(self) -> Signal:
-        return Signal(self.var, self.peak, self.fraction_bits, operand=False)
+    def signal(self) -> ScaledValue:
+        return ScaledValue(self.var, self.peak, self.fraction_bits, operand=False)
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Term:
 
     name: str
     gain: Fraction | Tunable
-    signal: Signal
+    signal: ScaledValue
     note: str = ""
 
     @property
@@ -86,7 +86,7 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Feedforward:
+class FeedforwardTerm:
     """term + bias is added to the demand. The bias and the peak are values of the output."""
 
     term: Term
@@ -103,10 +103,10 @@ class Inputs:
     last step.
     """
 
-    setpoint: Signal | None = None
-    measurement: Signal | None = None
-    error: Signal | None = None
-    feedforward: tuple[Feedforward, ...] = ()
+    setpoint: ScaledValue | None = None
+    measurement: ScaledValue | None = None
+    error: ScaledValue | None = None
+    feedforward: tuple[FeedforwardTerm, ...] = ()
 
 
 def peak_of(terms: Sequence[Term]) -> Fraction:

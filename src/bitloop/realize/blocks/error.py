@@ -9,10 +9,10 @@ from bitloop.program.interface import CType, Port
 from bitloop.realize.arithmetic import cast
 from bitloop.realize.block import Block
 from bitloop.realize.builder import Builder, ends
-from bitloop.realize.signals import Inputs, Signal
+from bitloop.realize.signals import Inputs, ScaledValue
 
 
-def error_of(code: Builder, inputs: Inputs, name: str = "error") -> Signal:
+def error_of(code: Builder, inputs: Inputs, name: str = "error") -> ScaledValue:
     """The error, as a new local unless the inputs have it already."""
     setpoint, measurement = inputs.setpoint, inputs.measurement
     if inputs.error:
@@ -22,11 +22,11 @@ def error_of(code: Builder, inputs: Inputs, name: str = "error") -> Signal:
     if code.arithmetic.is_float:
         peak *= 1 + code.arithmetic.noise
     elif peak * Fraction(2) ** bits > CType.I32.limits[1]:
-        return Signal(setpoint.expr, peak, bits, minus=measurement.expr)
-    return Signal(code.let(name, ir.Op("-", setpoint.expr, measurement.expr)), peak, bits)
+        return ScaledValue(setpoint.expr, peak, bits, minus=measurement.expr)
+    return ScaledValue(code.let(name, ir.Op("-", setpoint.expr, measurement.expr)), peak, bits)
 
 
-def _largest_difference(a: Signal, b: Signal) -> Fraction:
+def _largest_difference(a: ScaledValue, b: ScaledValue) -> Fraction:
     return max(a.range[1] - b.range[0], b.range[1] - a.range[0])
 
 
@@ -40,7 +40,7 @@ class CommonScale(Block):
 
     title = "common scale"
 
-    def __init__(self, code: Builder, setpoint: Signal, measurement: Signal, port: Port) -> None:
+    def __init__(self, code: Builder, setpoint: ScaledValue, measurement: ScaledValue, port: Port) -> None:
         super().__init__(code)
         arithmetic, pair = code.arithmetic, (setpoint, measurement)
         ranges = [
@@ -60,7 +60,7 @@ class CommonScale(Block):
             if one.fraction_bits != bits:
                 value = code.local(name, arithmetic.operand_type)
                 self._sources[value] = arithmetic.rescale(one, bits, value.ctype)
-            scaled.append(Signal.between(value, low, high, bits))
+            scaled.append(ScaledValue.between(value, low, high, bits))
         self.outputs = tuple(scaled)
         self.inputs = Inputs(scaled[0], scaled[1])
 
@@ -80,7 +80,9 @@ class CircleError(Block):
         assert given and port.period
         self._inputs, self._period = inputs, port.period
         self.note = "The measurement's range is a circle: errors and differences go the short way."
-        self.error = Signal(code.local("short_error", given.expr.ctype), port.period / 2, given.fraction_bits)
+        self.error = ScaledValue(
+            code.local("short_error", given.expr.ctype), port.period / 2, given.fraction_bits
+        )
         self.outputs = (self.error,)
 
     def step(self) -> None:

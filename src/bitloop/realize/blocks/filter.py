@@ -14,7 +14,7 @@ from bitloop.realize.builder import Builder, ends
 from bitloop.realize.controller.circle_sections import CircleSections
 from bitloop.realize.controller.sections import Sections
 from bitloop.realize.controller.structure import Input, Section, Source, sections_of
-from bitloop.realize.signals import MARGIN, Signal, Term, peak_of
+from bitloop.realize.signals import MARGIN, ScaledValue, Term, peak_of
 from bitloop.synthesis.circle import CIRCLE
 from bitloop.synthesis.windup import pole_factors
 
@@ -25,7 +25,7 @@ The proven bounds of sections in series compound, and would use up the bits of t
 """
 
 
-class Filter(Follower):
+class LinearFilter(Follower):
     """`ratio` turns a physical gain into one between the values of the C. None keeps the input's scale."""
 
     title = "filter"
@@ -34,8 +34,8 @@ class Filter(Follower):
         self,
         code: Builder,
         model: TransferFunction,
-        source: Signal,
-        start: Signal,
+        source: ScaledValue,
+        start: ScaledValue,
         port: Port,
         ratio: Fraction | None = None,
     ) -> None:
@@ -66,14 +66,14 @@ class Filter(Follower):
         if only and self._smoother:
             self.result = replace(signals[only.value], expr=code.local("filtered", arithmetic.operand_type))
         elif ratio:
-            self.result = Signal(code.local("value", arithmetic.accumulator), bound, bits, operand=False)
+            self.result = ScaledValue(code.local("value", arithmetic.accumulator), bound, bits, operand=False)
         else:
             bits = min(bits, arithmetic.operand_bits(bound * MARGIN))
             bound += 2 * arithmetic.half(bits)
-            self.result = Signal(code.local("filtered", arithmetic.operand_type), bound, bits)
+            self.result = ScaledValue(code.local("filtered", arithmetic.operand_type), bound, bits)
         self.outputs = (self.result,)
 
-    def rest(self, level: Signal | None) -> None:
+    def rest(self, level: ScaledValue | None) -> None:
         self._sections.rest(level and self.code.narrow("first", level, self._sections.fraction_bits))
 
     def follow(self) -> None:
@@ -89,13 +89,13 @@ class Filter(Follower):
             total = ir.Clamp(
                 total, *ends(-limit, limit, total.ctype, "filtered", "bound of the filter's result")
             )
-        whole = Signal(total, result.peak, self._bits)
+        whole = ScaledValue(total, result.peak, self._bits)
         code.assign(
             result.var, arithmetic.rescale(whole, result.fraction_bits, result.var.ctype, nearest=True)
         )
         self._sections.advance(source, signals)
 
-    def _read(self) -> tuple[Signal, dict[Source, Signal]]:
+    def _read(self) -> tuple[ScaledValue, dict[Source, ScaledValue]]:
         source = self.code.narrow("input", self.source, self._sections.fraction_bits)
         return source, {Input.ERROR: source} | self._sections.read(source)
 
@@ -109,8 +109,8 @@ class CircleFilter(Block):
         self,
         code: Builder,
         model: TransferFunction,
-        position: Signal,
-        movement: Signal,
+        position: ScaledValue,
+        movement: ScaledValue,
         port: Port,
         ratio: Fraction | None = None,
     ) -> None:
@@ -129,10 +129,10 @@ class CircleFilter(Block):
         bound = peak_of(terms) + 4 * arithmetic.half(0)
         self._bits = bits = arithmetic.sum_bits(bound * MARGIN, terms)
         if ratio:
-            self.result = Signal(code.local("value", arithmetic.accumulator), bound, bits, operand=False)
+            self.result = ScaledValue(code.local("value", arithmetic.accumulator), bound, bits, operand=False)
         else:
             bits = max(0, min(bits, arithmetic.operand_bits(self._period)))
-            self.result = Signal(code.local("filtered", arithmetic.operand_type), self._period / 2, bits)
+            self.result = ScaledValue(code.local("filtered", arithmetic.operand_type), self._period / 2, bits)
         self.outputs = (self.result,)
 
     def init(self) -> None:
@@ -146,18 +146,18 @@ class CircleFilter(Block):
         self.init()
         self._read()
 
-    def _read(self) -> dict[Source, Signal]:
+    def _read(self) -> dict[Source, ScaledValue]:
         code, arithmetic, result = self.code, self.code.arithmetic, self.result
         signals = self._sections.read(self._movement)
         total = code.sum(self._terms(signals), self._bits)
         if self._position:
-            whole, bits = Signal(total, result.peak, self._bits), result.fraction_bits
+            whole, bits = ScaledValue(total, result.peak, self._bits), result.fraction_bits
             rounded = arithmetic.rescale(whole, bits, arithmetic.accumulator, nearest=True)
             total = cast(code.wrap(rounded, self._period, bits), result.var.ctype)
         code.assign(result.var, total)
         return signals
 
-    def _terms(self, signals: dict[Source, Signal]) -> list[Term]:
+    def _terms(self, signals: dict[Source, ScaledValue]) -> list[Term]:
         return _terms(self._gains, signals) + self._position
 
 
@@ -170,7 +170,7 @@ def _gains(model: TransferFunction, ratio: Fraction) -> tuple[tuple[Section, ...
     }
 
 
-def _terms(gains: dict[Source, Fraction], signals: dict[Source, Signal]) -> list[Term]:
+def _terms(gains: dict[Source, Fraction], signals: dict[Source, ScaledValue]) -> list[Term]:
     return [
         Term(f"k_{source.value}", gain, signals[source], f"the gain on {source.value}")
         for source, gain in gains.items()
@@ -179,7 +179,7 @@ def _terms(gains: dict[Source, Fraction], signals: dict[Source, Signal]) -> list
 
 
 def _bound(
-    sections: tuple[Section, ...], gains: dict[Source, Fraction], signals: dict[Source, Signal]
+    sections: tuple[Section, ...], gains: dict[Source, Fraction], signals: dict[Source, ScaledValue]
 ) -> Fraction:
     """Tighter than the sum of the terms' peaks, since each difference is that of two other signals."""
     weights: dict[Source, Fraction] = defaultdict(Fraction, gains)

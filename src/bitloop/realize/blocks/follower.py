@@ -5,20 +5,20 @@ from bitloop.program.interface import CType
 from bitloop.program.rewriting import without_stores
 from bitloop.realize.block import Block
 from bitloop.realize.builder import Builder
-from bitloop.realize.signals import Signal
+from bitloop.realize.signals import ScaledValue
 
 
 class Follower(Block):
     """A block that follows the signal `source`. After `init` and in `resume` it is at rest at `start`."""
 
-    result: Signal
+    result: ScaledValue
 
-    def __init__(self, code: Builder, source: Signal, start: Signal, flag: str) -> None:
+    def __init__(self, code: Builder, source: ScaledValue, start: ScaledValue, flag: str) -> None:
         super().__init__(code)
         self.source, self._start = source, start
         self._started = code.flag(flag, "0 until the first step", 1)
 
-    def rest(self, level: Signal | None) -> None:
+    def rest(self, level: ScaledValue | None) -> None:
         """Put the state at rest at this level, or at any level."""
         raise NotImplementedError
 

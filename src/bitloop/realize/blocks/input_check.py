@@ -12,7 +12,7 @@ from bitloop.realize.block import Block
 from bitloop.realize.blocks.output import Hold
 from bitloop.realize.builder import Builder, ends
 from bitloop.realize.scaling import exponent
-from bitloop.realize.signals import Signal
+from bitloop.realize.signals import ScaledValue
 
 FLOAT_REACH = 10
 """A float input is clamped at 2^10 times its range, which keeps every state finite."""
@@ -39,7 +39,7 @@ class InputCheck(Block):
             for port, (low, high) in valid.items()
         ]
 
-    def check(self, port: Port) -> Signal:
+    def check(self, port: Port) -> ScaledValue:
         """The argument, bounded."""
         raise NotImplementedError
 
@@ -71,7 +71,7 @@ class IntegerInputs(InputCheck):
         self._values: dict[ir.Var, tuple[ir.Expr, str]] = {}
         self.note = " ".join(self._notes)
 
-    def check(self, port: Port) -> Signal:
+    def check(self, port: Port) -> ScaledValue:
         value, (low, high) = cast(argument(port), CType.I32), port.ctype.limits
         bounded, period = self.code.local(f"{port.name}_count", CType.I32), port.period
         if period and period < high - low and port not in self._as_given:
@@ -85,8 +85,8 @@ class IntegerInputs(InputCheck):
             self._values[bounded] = ir.Clamp(value, *limits), note
             self.note = " ".join(["An input beyond the converter's counts is clamped to them.", *self._notes])
         else:
-            return Signal.between(value, Fraction(low), Fraction(high))
-        self.outputs += (Signal.between(bounded, Fraction(low), Fraction(high)),)
+            return ScaledValue.between(value, Fraction(low), Fraction(high))
+        self.outputs += (ScaledValue.between(bounded, Fraction(low), Fraction(high)),)
         return self.outputs[-1]
 
     def _check(self, rejection: tuple[ir.Statement, ...]) -> None:
@@ -102,7 +102,7 @@ class FloatInputs(InputCheck):
 
     def __init__(self, code: Builder, hold: Hold, valid: Valid) -> None:
         super().__init__(code, hold, valid)
-        self._checks: list[tuple[Signal, ir.Expr, tuple[ir.Var, ...]]] = []
+        self._checks: list[tuple[ScaledValue, ir.Expr, tuple[ir.Var, ...]]] = []
         self._manual_check = ir.If(ir.NotFinite((argument(hold.port),)), hold.reject_call())
         general = (
             "An argument that is NaN or infinite changes nothing but bad_input, and the last output is held. "
@@ -110,16 +110,16 @@ class FloatInputs(InputCheck):
         )
         self.note = " ".join([general, *self._notes])
 
-    def check(self, port: Port) -> Signal:
+    def check(self, port: Port) -> ScaledValue:
         valid = port in self._valid and max(map(abs, self._valid[port])) < _reach(port) / 2
         sources = () if valid else (argument(port),)
         return self._checked(f"{port.name}_value", port, argument(port), sources)
 
-    def check_for_loops(self, port: Port) -> Signal:
+    def check_for_loops(self, port: Port) -> ScaledValue:
         """An argument of a cascade, bounded so that its loops need no test, even of a difference."""
         return self._checked(f"{port.name}_input", port, argument(port), (argument(port),), Fraction(1, 4))
 
-    def check_difference(self, name: str, setpoint: Port, measurement: Port) -> Signal:
+    def check_difference(self, name: str, setpoint: Port, measurement: Port) -> ScaledValue:
         """Their difference, bounded. It costs one test in place of two."""
         sources = argument(setpoint), argument(measurement)
         doubtful = sources[:1] if measurement in self._valid else sources  # a valid reading is finite
@@ -132,8 +132,8 @@ class FloatInputs(InputCheck):
         value: ir.Expr,
         sources: tuple[ir.Var, ...],
         share: Fraction = Fraction(1),
-    ) -> Signal:
-        signal = Signal(self.code.local(name, port.ctype), share * _reach(port))
+    ) -> ScaledValue:
+        signal = ScaledValue(self.code.local(name, port.ctype), share * _reach(port))
         self._checks.append((signal, value, sources))
         self.outputs += (signal,)
         return signal

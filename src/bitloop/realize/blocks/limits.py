@@ -13,7 +13,7 @@ from bitloop.realize.blocks.output import Hold
 from bitloop.realize.blocks.slope import Slope
 from bitloop.realize.builder import Builder
 from bitloop.realize.controller.saturation import Demand
-from bitloop.realize.signals import Signal
+from bitloop.realize.signals import ScaledValue
 
 
 class AdjustableLimits(Block):
@@ -91,7 +91,7 @@ class RateMemory(Block):
 
     title = "last output"
 
-    def __init__(self, code: Builder, demand: Demand, member: ir.Var, limited: Signal) -> None:
+    def __init__(self, code: Builder, demand: Demand, member: ir.Var, limited: ScaledValue) -> None:
         super().__init__(code)
         self._demand, self._member, self._limited = demand, member, limited
         if demand.adjustable:

@@ -6,13 +6,13 @@ from fractions import Fraction
 from bitloop.program.interface import Port
 from bitloop.realize.blocks.follower import Follower
 from bitloop.realize.builder import Builder
-from bitloop.realize.signals import Signal
+from bitloop.realize.signals import ScaledValue
 
 
 class Movement(Follower):
     title = "movement"
 
-    def __init__(self, code: Builder, source: Signal, start: Signal, port: Port) -> None:
+    def __init__(self, code: Builder, source: ScaledValue, start: ScaledValue, port: Port) -> None:
         super().__init__(code, source, start, "moving")
         assert port.period
         self._period, bits, ctype = port.period, source.fraction_bits, code.arithmetic.operand_type
@@ -22,11 +22,11 @@ class Movement(Follower):
         last = code.member(
             "last", ctype, bounds, "the position at the last step", port.scale / 2**bits, port.unit
         )
-        self._last = Signal.between(last, low, high, bits)
-        self.result = Signal(code.local("moved", ctype), self._period / 2, bits)
+        self._last = ScaledValue.between(last, low, high, bits)
+        self.result = ScaledValue(code.local("moved", ctype), self._period / 2, bits)
         self.outputs = (self.result,)
 
-    def rest(self, level: Signal | None) -> None:
+    def rest(self, level: ScaledValue | None) -> None:
         code, last = self.code, self._last
         value = code.arithmetic.rescale(level, last.fraction_bits, last.var.ctype) if level else None
         code.assign(last.var, value or code.zero(last.var.ctype))

@@ -8,7 +8,7 @@ from bitloop.realize.arithmetic import cast
 from bitloop.realize.block import Block, SetterPart
 from bitloop.realize.builder import Builder
 from bitloop.realize.controller.saturation import Demand
-from bitloop.realize.signals import Signal
+from bitloop.realize.signals import ScaledValue
 
 
 class Hold:
@@ -33,7 +33,7 @@ class Hold:
 class Output(Block):
     title = "output"
 
-    def __init__(self, code: Builder, demand: Demand, limited: Signal, hold: Hold | None) -> None:
+    def __init__(self, code: Builder, demand: Demand, limited: ScaledValue, hold: Hold | None) -> None:
         """`limited` is the output of `step` and of `resume`, in the scale of the demand."""
         super().__init__(code)
         self._demand, self._hold, port = demand, hold, demand.port
@@ -71,7 +71,7 @@ class Output(Block):
         assert self._hold and self._demand.adjustable
         arithmetic, last, bits = self.code.arithmetic, self._hold.last, self._demand.fraction_bits
         low, high = (
-            arithmetic.rescale(Signal(end, Fraction(0), bits), 0, arithmetic.operand_type)
+            arithmetic.rescale(ScaledValue(end, Fraction(0), bits), 0, arithmetic.operand_type)
             for end in self._demand.adjustable
         )
         within = ir.Op("min", ir.Op("max", cast(last, arithmetic.operand_type), low), high)

@@ -11,14 +11,20 @@ from bitloop.realize.blocks.limit_flag import flagging
 from bitloop.realize.blocks.slope import Slope
 from bitloop.realize.builder import Builder
 from bitloop.realize.scaling import exponent
-from bitloop.realize.signals import MARGIN, Signal
+from bitloop.realize.signals import MARGIN, ScaledValue
 
 
 class Ramp(Follower):
     title = "ramp"
 
     def __init__(
-        self, code: Builder, target: Signal, start: Signal, port: Port, step: Fraction, flagged: bool
+        self,
+        code: Builder,
+        target: ScaledValue,
+        start: ScaledValue,
+        port: Port,
+        step: Fraction,
+        flagged: bool,
     ) -> None:
         """`step` is the largest change in a sample, as a value of the port. `flagged`: see `LimitFlag`."""
         self._flag_sign = flagged * (1 if port.scale > 0 else -1)
@@ -53,10 +59,10 @@ class Ramp(Follower):
         )
         unit = Fraction(2) ** -read_bits
         low, high = (end if arithmetic.is_float else end // 2 ** (bits - read_bits) * unit for end in bounds)
-        self.result = Signal.between(code.local("ramped", arithmetic.operand_type), low, high, read_bits)
+        self.result = ScaledValue.between(code.local("ramped", arithmetic.operand_type), low, high, read_bits)
         self.outputs = (self.result,)
 
-    def rest(self, level: Signal | None) -> None:
+    def rest(self, level: ScaledValue | None) -> None:
         self._slope.clear()
         self.code.assign(self._value, self._scaled(level) if level else self.code.zero(self._value.ctype))
 
@@ -78,7 +84,7 @@ class Ramp(Follower):
         rising, falling = (flagging(self._flag_sign, upper) for upper in (True, False))
         below = ir.If(ir.Compare("<", distance, back), (down, *falling), (ir.Assign(value, target),))
         code.add(ir.If(ir.Compare(">", distance, step), (up, *rising), (below,)))
-        whole = Signal(value, self.result.peak, self._bits)
+        whole = ScaledValue(value, self.result.peak, self._bits)
         code.assign(
             self.result.var, arithmetic.rescale(whole, self.result.fraction_bits, arithmetic.operand_type)
         )
@@ -92,7 +98,7 @@ class Ramp(Follower):
             ),
         )
 
-    def _scaled(self, signal: Signal) -> ir.Expr:
+    def _scaled(self, signal: ScaledValue) -> ir.Expr:
         return self.code.arithmetic.rescale(signal, self._bits, self._value.ctype)
 
     def _on_circle(self, value: ir.Expr) -> ir.Expr:

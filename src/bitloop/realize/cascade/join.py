@@ -133,7 +133,7 @@ class _Cascade:
         )
         keys = self._spec.loops[index - 1]
         note = f'Loop "{keys.name}" runs once in {keys.every} steps.'
-        return [ir.If(ir.Unset(counter), tuple(outer), note=note), ir.Block("counter", (count,)), *own]
+        return [ir.If(ir.Unset(counter), tuple(outer), note=note), ir.Stage("counter", (count,)), *own]
 
     def _init(self) -> Iterator[ir.Statement]:
         for part in self._parts:
@@ -181,8 +181,8 @@ def _function(name: str, arguments: Sequence[Field], body: Sequence[ir.Statement
     return ir.Function(name, tuple(ir.Var(one.name, one.ctype) for one in arguments), without_unused(body))
 
 
-def _assigning(member: ir.Var, value: ir.Expr) -> ir.Block:
-    return ir.Block(member.name, (ir.Assign(member, value),))
+def _assigning(member: ir.Var, value: ir.Expr) -> ir.Stage:
+    return ir.Stage(member.name, (ir.Assign(member, value),))
 
 
 def _within(value: ir.Var, port: Port) -> ir.Expr:
@@ -196,7 +196,7 @@ def _with_note(note: str, blocks: Sequence[ir.Statement]) -> list[ir.Statement]:
     found = list(blocks)
     for index, block in enumerate(found):
         if (
-            isinstance(block, ir.Block)
+            isinstance(block, ir.Stage)
             and block.body
             and isinstance(first := block.body[0], ir.Assign | ir.If)
         ):

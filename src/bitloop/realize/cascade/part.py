@@ -62,7 +62,7 @@ class Part:
             return self.inner_flag
         return replace(var, name=self._named(var.name, "" if var.stored else infix))
 
-    def step(self) -> list[ir.Block]:
+    def step(self) -> list[ir.Stage]:
         """Its flag starts as that of what it drives, so that saturation passes through it."""
         downstream = self.inner_flag or next(
             (m.var for m in self.members if m.var.name == f"{self.name}_{_SATURATED}"), None
@@ -74,17 +74,17 @@ class Part:
             blocks = [replace(b, body=inherited) if b.title == LimitFlag.title else b for b in blocks]
         return blocks
 
-    def preview(self) -> list[ir.Block]:
+    def preview(self) -> list[ir.Stage]:
         """Statements that give `result` the output of the next step, and change nothing else."""
         blocks = [replace(block, body=without_stores(block.body)) for block in self._body("step")]
         return self._blocks(blocks, self._arguments(), "next_")
 
-    def call(self, function: str, arguments: Sequence[ir.Var] = ()) -> list[ir.Block]:
+    def call(self, function: str, arguments: Sequence[ir.Var] = ()) -> list[ir.Stage]:
         """`init`, or a setter with these arguments."""
         given = dict(zip(self.program.functions[function].arguments, arguments, strict=True))
         return self._blocks(self._body(function), given)
 
-    def resume(self, output: ir.Var) -> list[ir.Block]:
+    def resume(self, output: ir.Var) -> list[ir.Stage]:
         return self._blocks(
             self._body("resume"), self._arguments() | {argument(self.program.interface.output): output}
         )
@@ -109,14 +109,14 @@ class Part:
             if (var.name in spare and var not in read) or (var.name == _SATURATED and self.inner_flag)
         }
 
-    def _unchecked(self, function: str) -> Iterator[ir.Block]:
+    def _unchecked(self, function: str) -> Iterator[ir.Stage]:
         """Its blocks, without the tests of the inputs."""
         for block in self.program.functions[function].body:
-            assert isinstance(block, ir.Block)
+            assert isinstance(block, ir.Stage)
             tests = (ir.If,) if block.title == InputCheck.title else ()
             yield replace(block, body=tuple(one for one in block.body if not isinstance(one, tests)))
 
-    def _body(self, function: str) -> list[ir.Block]:
+    def _body(self, function: str) -> list[ir.Stage]:
         dropped = self._dropped
         return [
             replace(
@@ -127,8 +127,8 @@ class Part:
         ]
 
     def _blocks(
-        self, blocks: Sequence[ir.Block], arguments: Mapping[ir.Var, ir.Var], infix: str = ""
-    ) -> list[ir.Block]:
+        self, blocks: Sequence[ir.Stage], arguments: Mapping[ir.Var, ir.Var], infix: str = ""
+    ) -> list[ir.Stage]:
         held = self.inputs[Role.SETPOINT]
 
         def change(node: ir.Node) -> ir.Node:
@@ -141,9 +141,9 @@ class Part:
                     return node.arg  # the loop outside keeps it within the range
                 case ir.Return(value) if value and self.result:
                     return ir.Assign(self.result, value)
-                case ir.Block(title, body, outputs):
+                case ir.Stage(title, body, outputs):
                     bounds = tuple(replace(bound, var=self.var(bound.var, infix)) for bound in outputs)
-                    return ir.Block(title, body, bounds)
+                    return ir.Stage(title, body, bounds)
             return node
 
         return [rewritten(replace(block, linear_model=None), change) for block in blocks]

@@ -22,7 +22,7 @@ from bitloop.realize.controller.saturation import Demand
 from bitloop.realize.controller.sections import Sections
 from bitloop.realize.controller.slow_part import SlowPart
 from bitloop.realize.controller.structure import Gain, Input, Source, Structure
-from bitloop.realize.signals import MARGIN, Inputs, Signal, Term, peak_of
+from bitloop.realize.signals import MARGIN, Inputs, ScaledValue, Term, peak_of
 
 _BUMPLESS = (
     "Change the gains. This is bumpless: the integral takes up the difference. Each is clamped to its range."
@@ -95,7 +95,7 @@ class Controller(Block):
     def _feedforward(self) -> list[Term]:
         return [one.term for one in self._inputs.feedforward]
 
-    def _slow_part(self, feedback: list[Term], error: Signal, actuator: Port) -> SlowPart:
+    def _slow_part(self, feedback: list[Term], error: ScaledValue, actuator: Port) -> SlowPart:
         code, structure, gains, sensor = self.code, self._structure, self._gains, self._sensor
         terms = feedback + self._feedforward
         if action := structure.integral:
@@ -181,7 +181,7 @@ class Controller(Block):
         if self._started:
             self.code.assign(self._started, ir.Const(value, CType.U16))
 
-    def _unscaled_input(self, error: Signal) -> Signal:
+    def _unscaled_input(self, error: ScaledValue) -> ScaledValue:
         """What the sections filter."""
         share, setpoint, measurement = (
             self._structure.setpoint_share,
@@ -199,9 +199,9 @@ class Controller(Block):
             Term("minus_one", Fraction(-1), measurement),
         ]
         bits = self.code.arithmetic.sum_bits(peak_of(terms), terms)
-        return Signal(self.code.sum(terms, bits), peak_of(terms), bits, operand=False)
+        return ScaledValue(self.code.sum(terms, bits), peak_of(terms), bits, operand=False)
 
-    def _sources(self, error: Signal) -> tuple[Signal, dict[Source, Signal]]:
+    def _sources(self, error: ScaledValue) -> tuple[ScaledValue, dict[Source, ScaledValue]]:
         """The sections' input, and the inputs that the terms read."""
         self._exact_error = source = error
         if self._structure.sections:
@@ -210,10 +210,10 @@ class Controller(Block):
             # An error that takes two products for each term is cheaper in the form that the sections need
             # anyway. That drops its last bits, which are real only where a converter gives them.
             error = source if unscaled.minus and not self._sensor.counted else error
-        signals: dict[Source, Signal] = {Input.ERROR: error, Input.OFFSET: self._offset()}
+        signals: dict[Source, ScaledValue] = {Input.ERROR: error, Input.OFFSET: self._offset()}
         return source, signals | ({Input.SETPOINT: self._inputs.setpoint} if self._inputs.setpoint else {})
 
-    def _read(self, start: bool = False) -> tuple[Signal, dict[Source, Signal]]:
+    def _read(self, start: bool = False) -> tuple[ScaledValue, dict[Source, ScaledValue]]:
         source, signals = self._sources(error_of(self.code, self._inputs))
         if start and self._started:
             with self.code.when(
@@ -235,13 +235,13 @@ class Controller(Block):
             list(self._terms({Input.SETPOINT: at_rest, Input.OFFSET: self._offset()}).values())
         )
 
-    def _offset(self) -> Signal:
+    def _offset(self) -> ScaledValue:
         arithmetic, zero = self.code.arithmetic, self._sensor.zero
         bits, note = arithmetic.operand_bits(abs(zero) * MARGIN), "the setpoint that stands for physical zero"
         constant = arithmetic.constant(zero, bits, arithmetic.operand_type, "setpoint_zero", note)
-        return Signal(constant, abs(Fraction(constant.value)) / Fraction(2) ** bits, bits)
+        return ScaledValue(constant, abs(Fraction(constant.value)) / Fraction(2) ** bits, bits)
 
-    def _terms(self, signals: dict[Source, Signal]) -> dict[Source, Term]:
+    def _terms(self, signals: dict[Source, ScaledValue]) -> dict[Source, Term]:
         """The terms on these signals. Those that the state alone decides come first."""
         gains = sorted(self._structure.gains, key=lambda gain: gain.source not in self._stored)
         return {

@@ -9,7 +9,7 @@ from bitloop.program.interface import Port
 from bitloop.realize.builder import Builder
 from bitloop.realize.controller.integrator import Integrator
 from bitloop.realize.controller.structure import Source
-from bitloop.realize.signals import MARGIN, Signal, Term, Tunable, peak_of
+from bitloop.realize.signals import MARGIN, ScaledValue, Term, Tunable, peak_of
 
 
 class BumplessTuning:
@@ -38,7 +38,7 @@ class BumplessTuning:
             if isinstance(term.gain, Tunable)
         }
 
-    def _remembered(self, name: str, signal: Signal, sensor: Port) -> Signal:
+    def _remembered(self, name: str, signal: ScaledValue, sensor: Port) -> ScaledValue:
         code, ctype = self._code, self._code.arithmetic.operand_type
         factor = Fraction(2) ** signal.fraction_bits
 
@@ -60,7 +60,7 @@ class BumplessTuning:
             expr=member(f"last_{name}", (-peak, min(peak, ctype.limits[1])), f"the {name} at the last step"),
         )
 
-    def keep(self, signals: Mapping[Source, Signal], terms: ir.Expr | None) -> None:
+    def keep(self, signals: Mapping[Source, ScaledValue], terms: ir.Expr | None) -> None:
         """Store what the terms read and their sum. Both are zero before the first step."""
         code = self._code
         for source, term in self._last.items():

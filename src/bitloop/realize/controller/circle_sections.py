@@ -18,7 +18,7 @@ from bitloop.program.interface import Port
 from bitloop.realize.arithmetic import cast
 from bitloop.realize.builder import Builder
 from bitloop.realize.controller.structure import Section, Source
-from bitloop.realize.signals import Register, Signal, Term
+from bitloop.realize.signals import Register, ScaledValue, Term
 
 MOST_LAG = 32
 """A section trails its input by at most this many of the largest movements, which is 16 turns."""
@@ -36,7 +36,7 @@ class CircleSections:
         if bits < 0 and (port.counted or arithmetic.short_operands):  # no count may be lost
             self.fraction_bits, bound = 0, min(bound, Fraction(2**31 - 2))
         self.fraction_bits = bits = max(bits, self.fraction_bits)
-        blank = Signal(ir.Var("", arithmetic.accumulator), bound, bits)
+        blank = ScaledValue(ir.Var("", arithmetic.accumulator), bound, bits)
         gains = [
             Term("", gain, blank) for s in sections for gain in (s.coefficient, s.damping or Fraction(1))
         ]
@@ -61,10 +61,10 @@ class CircleSections:
         ]
         self._whole: dict[Section, ir.Var] = {}
 
-    def read(self, source: Signal | None) -> dict[Source, Signal]:
+    def read(self, source: ScaledValue | None) -> dict[Source, ScaledValue]:
         """What the terms can read: the differences and the rates. Nothing is known without the movement."""
         code = self._code
-        found: dict[Source, Signal] = (
+        found: dict[Source, ScaledValue] = (
             {self._unfiltered.difference: source} if self._unfiltered and source else {}
         )
         for index, (section, difference, rate) in enumerate(self._stored if source else ()):
@@ -80,7 +80,7 @@ class CircleSections:
                 found[section.rate] = self._operand(section.rate.value, rate.var, rate)
         return found
 
-    def advance(self, source: Signal, signals: dict[Source, Signal]) -> None:
+    def advance(self, source: ScaledValue, signals: dict[Source, ScaledValue]) -> None:
         before: list[Term] = []
         for section, difference, rate in self._stored:
             note = f"how fast {section.name} follows"
@@ -100,18 +100,18 @@ class CircleSections:
             self._add(difference, self._whole[section], [*before, own])
             before = [move]
 
-    def rest(self, source: Signal | None) -> dict[Source, Signal]:
+    def rest(self, source: ScaledValue | None) -> dict[Source, ScaledValue]:
         """Come to rest. All that the terms read is then zero."""
         self._code.clear(*(one.var for _, *registers in self._stored for one in registers if one))
         return {}
 
-    def _operand(self, name: str, whole: ir.Var, register: Register) -> Signal:
+    def _operand(self, name: str, whole: ir.Var, register: Register) -> ScaledValue:
         """It rounds toward zero, so that no remainder of one unit can live on."""
         drop = register.fraction_bits - register.operand_bits
         value = cast(
             ir.Shift(whole, drop, toward_zero=True) if drop else whole, self._code.arithmetic.operand_type
         )
-        return Signal(self._code.let(name, value), register.peak, register.operand_bits)
+        return ScaledValue(self._code.let(name, value), register.peak, register.operand_bits)
 
     def _add(self, register: Register, start: ir.Var, terms: list[Term]) -> None:
         total = ir.Op("+", start, self._code.increment(register, terms, Fraction(1)))

@@ -20,7 +20,7 @@ from bitloop.proof.bounds import sqrt_above
 from bitloop.realize.builder import Builder
 from bitloop.realize.controller.ellipse import enclosure
 from bitloop.realize.controller.structure import Gain, Input, Node, Section, Source, Structure
-from bitloop.realize.signals import MARGIN, Register, Signal, Term
+from bitloop.realize.signals import MARGIN, Register, ScaledValue, Term
 
 _SLOWEST = Fraction(1, 64)
 """The least coefficient of a section."""
@@ -76,10 +76,10 @@ class DirectSections:
             self._stored.append(_StoredValue(section, registers))
             peak = registers[section.value].peak
 
-    def read(self, source: Signal | None) -> dict[Source, Signal]:
+    def read(self, source: ScaledValue | None) -> dict[Source, ScaledValue]:
         return {n: self._code.read(r, n.value) for one in self._stored for n, r in one.registers.items()}
 
-    def advance(self, source: Signal, signals: dict[Source, Signal]) -> None:
+    def advance(self, source: ScaledValue, signals: dict[Source, ScaledValue]) -> None:
         code = self._code
         for stored in self._stored:
             section, name = stored.section, stored.section.name
@@ -97,9 +97,9 @@ class DirectSections:
             code.assign(last.var, code.sum([term for term in terms if term.gain], 0, source.expr))
             source = value
 
-    def rest(self, source: Signal | None) -> dict[Source, Signal]:
+    def rest(self, source: ScaledValue | None) -> dict[Source, ScaledValue]:
         code = self._code
-        found: dict[Source, Signal] = {}
+        found: dict[Source, ScaledValue] = {}
         for stored in self._stored:
             section, name = stored.section, stored.section.name
             if source is None:
@@ -109,7 +109,7 @@ class DirectSections:
             level = code.let(f"{name}_at_rest", code.sum([gain], 0))
             for node, register in stored.registers.items():
                 code.assign(register.var, level)
-                found[node] = Signal(level, register.peak)
+                found[node] = ScaledValue(level, register.peak)
             source = found[section.value]
         return found
 

@@ -10,7 +10,7 @@ from bitloop.proof.affine import Affine
 from bitloop.realize.builder import Builder, ends
 from bitloop.realize.controller.structure import Input, Structure, TunableGain
 from bitloop.realize.scaling import exponent
-from bitloop.realize.signals import MARGIN, Feedforward, Signal, Term, Tunable, peak_of
+from bitloop.realize.signals import MARGIN, FeedforwardTerm, ScaledValue, Term, Tunable, peak_of
 
 
 class Gains:
@@ -22,7 +22,7 @@ class Gains:
         structure: Structure,
         sensor: Port,
         actuator: Port,
-        feedforward: Sequence[Feedforward],
+        feedforward: Sequence[FeedforwardTerm],
     ) -> None:
         self._code, self._tunable = code, {gain.name: gain for gain in structure.tunable}
         self._forms: dict[str, Affine] = {}
@@ -52,7 +52,7 @@ class Gains:
     def initial(self, form: Affine) -> Fraction:
         return form.constant + sum(w * self._tunable[n].initial for n, w in form.terms.items())
 
-    def term(self, name: str, gain: Affine, signal: Signal, purpose: str) -> Term:
+    def term(self, name: str, gain: Affine, signal: ScaledValue, purpose: str) -> Term:
         """The product of a physical gain and a signal."""
         if not gain.terms:
             physical = f" ({float(gain.constant):.9g} in physical units)" if self.ratio != 1 else ""
@@ -77,7 +77,7 @@ class Gains:
             )
             self._code.assign(member.var, ir.Const(value, member.var.ctype, f"first_{member.var.name}", note))
 
-    def limited_arguments(self) -> dict[str, Signal]:
+    def limited_arguments(self) -> dict[str, ScaledValue]:
         """Each argument of `tune` within its range."""
         values = {}
         for gain, setting in zip(self._tunable.values(), self.arguments, strict=True):
@@ -87,14 +87,16 @@ class Gains:
             value = self._code.let(
                 f"{gain.name}_value", ir.Clamp(ir.Var(setting.name, setting.ctype), low, high)
             )
-            values[gain.name] = Signal(value, _peak(gain), self._fraction_bits(gain))
+            values[gain.name] = ScaledValue(value, _peak(gain), self._fraction_bits(gain))
         return values
 
-    def set_coefficients(self, values: dict[str, Signal]) -> None:
+    def set_coefficients(self, values: dict[str, ScaledValue]) -> None:
         for name, register in self._code.coefficients.items():
             self._code.assign(register.var, self.evaluated(name, self._forms[name], values, register.signal))
 
-    def evaluated(self, name: str, form: Affine, values: dict[str, Signal], like: Signal) -> ir.Expr:
+    def evaluated(
+        self, name: str, form: Affine, values: dict[str, ScaledValue], like: ScaledValue
+    ) -> ir.Expr:
         """An affine form of the gains, with the type, the scale and the bound of `like`."""
         wide = self._code.arithmetic.widest()
         terms = [
@@ -113,7 +115,7 @@ class Gains:
             if form.constant
             else None
         )
-        total = Signal(wide.sum(self._code, terms, bits, start), like.peak, bits)
+        total = ScaledValue(wide.sum(self._code, terms, bits, start), like.peak, bits)
         return wide.rescale(total, like.fraction_bits, like.expr.ctype, nearest=True)
 
     def _fraction_bits(self, gain: TunableGain) -> int:

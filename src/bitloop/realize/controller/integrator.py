@@ -13,7 +13,7 @@ from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.saturation import Demand
 from bitloop.realize.controller.slow_part import SlowPart, finest_error
 from bitloop.realize.controller.structure import IntegralAction, Rule
-from bitloop.realize.signals import MARGIN, Signal, Term, Tunable, peak_of
+from bitloop.realize.signals import MARGIN, ScaledValue, Term, Tunable, peak_of
 
 
 class Integrator(SlowPart):
@@ -26,7 +26,7 @@ class Integrator(SlowPart):
         gains: Gains,
         terms: Sequence[Term],
         feedback: Sequence[Term],
-        error: Signal,
+        error: ScaledValue,
         sensor: Port,
         port: Port,
         external_saturation: bool,
@@ -84,7 +84,7 @@ class Integrator(SlowPart):
     def add(self, terms: ir.Expr) -> ir.Expr:
         return ir.Op("+", terms, self.integral.var)
 
-    def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
+    def advance(self, terms: ir.Var, total: ir.Expr, error: ScaledValue) -> None:
         code, stored, rule, least = self._code, self.integral.var, self._action.rule, self._gain.gain_least
         if not least:  # it only holds the offset that `tune` and `resume` leave
             super().advance(terms, total, error)
@@ -131,7 +131,7 @@ class Integrator(SlowPart):
 
         def take_back(part: ir.Expr, left: ir.Expr | None) -> None:
             if share:
-                cut = Signal(part, self.demand.peak, bits, operand=False)
+                cut = ScaledValue(part, self.demand.peak, bits, operand=False)
                 term = Term("at_once", -share, cut, "the share of the increment that the demand holds")
                 code.assign(demand, code.sum([term], bits, demand))
             code.assign(integral, left or ir.Op("-", integral, part))
@@ -177,7 +177,7 @@ class Integrator(SlowPart):
     def _set(self, value: ir.Expr) -> None:
         self._code.assign(self.integral.var, self._bounded(value) if self._limited else value)
 
-    def _against_wild_errors(self, integral: ir.Var, error: Signal) -> tuple[ir.Statement, ...]:
+    def _against_wild_errors(self, integral: ir.Var, error: ScaledValue) -> tuple[ir.Statement, ...]:
         """A float can be far beyond its range. In the velocity form the next step undoes what that does."""
         arithmetic, code, stored = self._arithmetic, self._code, self.integral.var
         if not self._may_be_wild or self._action.rule is Rule.VELOCITY:
@@ -208,11 +208,16 @@ class Integrator(SlowPart):
         bits, share = self.demand.fraction_bits, self._action.tracking_gain
         peak, note = self.demand.peak + self.demand.port.peak, "the sample time over the tracking time"
         whole = code.let("excess", excess)
-        upper = code.narrow("excess_upper", Signal(whole, peak, bits, operand=False))
+        upper = code.narrow("excess_upper", ScaledValue(whole, peak, bits, operand=False))
         terms = [Term("k_track", share, upper, note)]
         if whole.ctype is CType.I32 and upper.fraction_bits < bits:
             lower = code.let("excess_lower", ir.Op("-", whole, arithmetic.rescale(upper, bits, CType.I32)))
             terms.append(
-                Term("k_track_lower", share, Signal(lower, arithmetic.half(upper.fraction_bits), bits), note)
+                Term(
+                    "k_track_lower",
+                    share,
+                    ScaledValue(lower, arithmetic.half(upper.fraction_bits), bits),
+                    note,
+                )
             )
         return terms

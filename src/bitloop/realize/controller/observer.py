@@ -12,7 +12,7 @@ from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.saturation import Demand
 from bitloop.realize.controller.slow_part import SlowPart, finest_error
 from bitloop.realize.controller.structure import ObserverState
-from bitloop.realize.signals import MARGIN, Register, Signal, Term, peak_of
+from bitloop.realize.signals import MARGIN, Register, ScaledValue, Term, peak_of
 
 ANTI_WINDUP = "Observer anti-windup: in saturation the excess is fed back, so the state cannot wind up."
 
@@ -69,11 +69,13 @@ class ObserverAntiWindup(SlowPart):
         self._excess_peak = peak_of(terms) + peak + reach.output + 2
         self._registers: list[Register] = []
 
-    def _operand(self, peak: Fraction) -> Signal:
+    def _operand(self, peak: Fraction) -> ScaledValue:
         """Stands for a signal whose scale is needed before it exists."""
-        return Signal(ir.Var("", self._arithmetic.accumulator), peak, self._arithmetic.operand_bits(peak))
+        return ScaledValue(
+            ir.Var("", self._arithmetic.accumulator), peak, self._arithmetic.operand_bits(peak)
+        )
 
-    def _saturate(self, total: ir.Expr) -> Signal:
+    def _saturate(self, total: ir.Expr) -> ScaledValue:
         """Set the local `demand` within its limits, and give the excess as an operand."""
         code = self._code
         wanted = code.let("unsaturated", total)
@@ -81,7 +83,8 @@ class ObserverAntiWindup(SlowPart):
         self.demand.saturate(demand)
         whole_excess = code.let("excess", ir.Op("-", self._really_applied(demand), wanted), ANTI_WINDUP)
         return code.narrow(
-            "excess_short", Signal(whole_excess, self._excess_peak, self.demand.fraction_bits, operand=False)
+            "excess_short",
+            ScaledValue(whole_excess, self._excess_peak, self.demand.fraction_bits, operand=False),
         )
 
     def heed(self, external: ExternalSaturation) -> None:
@@ -122,12 +125,12 @@ class ObserverAntiWindup(SlowPart):
         """Set the state to add `wanted` to the demand."""
         raise NotImplementedError
 
-    def _bounded(self, value: ir.Expr, peak: Fraction, what: str, name: str = "resumed") -> Signal:
+    def _bounded(self, value: ir.Expr, peak: Fraction, what: str, name: str = "resumed") -> ScaledValue:
         """A value in the scale of the demand, clamped to the bound of `what`."""
         bits = self.demand.fraction_bits
         bound = self._arithmetic.constant(peak / MARGIN, bits, value.ctype).value
         limits = ends(-bound, bound, value.ctype, name, f"bound of {what}, in the scale of the demand")
-        return Signal(ir.Clamp(value, *limits), peak, bits, operand=False)
+        return ScaledValue(ir.Clamp(value, *limits), peak, bits, operand=False)
 
 
 class ObserverForm(ObserverAntiWindup):
@@ -137,7 +140,7 @@ class ObserverForm(ObserverAntiWindup):
         states: Sequence[ObserverState],
         gains: Gains,
         terms: Sequence[Term],
-        error: Signal,
+        error: ScaledValue,
         sensor: Port,
         port: Port,
     ) -> None:
@@ -161,7 +164,7 @@ class ObserverForm(ObserverAntiWindup):
         first = Term("", Fraction(1), self._registers[0].signal)
         return self._code.sum([first], self.demand.fraction_bits, terms)
 
-    def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
+    def advance(self, terms: ir.Var, total: ir.Expr, error: ScaledValue) -> None:
         code, registers, excess = self._code, self._registers, self._saturate(total)
         whole = replace(registers[0].signal, expr=code.let("w1", registers[0].var))
         short = code.narrow("w1_short", whole)
@@ -184,7 +187,7 @@ class ObserverForm(ObserverAntiWindup):
             total = code.sum(self._resumed(index, first), register.fraction_bits)
             code.assign(register.var, code.clamp(total, register))
 
-    def _resumed(self, index: int, first: Signal) -> list[Term]:
+    def _resumed(self, index: int, first: ScaledValue) -> list[Term]:
         """The value of a later state that keeps those before it at rest."""
         share = Fraction(1)
         for state in self._states[:index]:
@@ -195,7 +198,9 @@ class ObserverForm(ObserverAntiWindup):
             else []
         )
 
-    def _terms(self, index: int, error: Signal, first: Signal, following: Register | None) -> list[Term]:
+    def _terms(
+        self, index: int, error: ScaledValue, first: ScaledValue, following: Register | None
+    ) -> list[Term]:
         state, name = self._states[index], f"w{index + 1}"
         terms = [
             self._drive(index, error),
@@ -203,11 +208,11 @@ class ObserverForm(ObserverAntiWindup):
         ]
         return ([Term("", Fraction(1), following.signal)] if following else []) + [t for t in terms if t.gain]
 
-    def _drive(self, index: int, error: Signal) -> Term:
+    def _drive(self, index: int, error: ScaledValue) -> Term:
         name, gain = f"w{index + 1}", self._gains.factor * self._states[index].drive
         return self._gains.term(f"{name}_drive", gain, error, f"from the error to {name}")
 
-    def _tracking(self, index: int, excess: Signal) -> list[Term]:
+    def _tracking(self, index: int, excess: ScaledValue) -> list[Term]:
         track = self._states[index].track
         return (
             [Term(f"w{index + 1}_track", track, excess, f"from the excess to w{index + 1}")] if track else []

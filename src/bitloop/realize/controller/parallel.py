@@ -9,7 +9,7 @@ from bitloop.realize.builder import Builder
 from bitloop.realize.controller.gains import Gains
 from bitloop.realize.controller.observer import ObserverAntiWindup, Reach
 from bitloop.realize.controller.parallel_form import Resonator, ResonatorState
-from bitloop.realize.signals import MARGIN, Register, Signal, Term, peak_of
+from bitloop.realize.signals import MARGIN, Register, ScaledValue, Term, peak_of
 
 
 class ParallelResonators(ObserverAntiWindup):
@@ -19,7 +19,7 @@ class ParallelResonators(ObserverAntiWindup):
         resonators: Sequence[Resonator],
         gains: Gains,
         terms: Sequence[Term],
-        error: Signal,
+        error: ScaledValue,
         sensor: Port,
         port: Port,
     ) -> None:
@@ -57,7 +57,7 @@ class ParallelResonators(ObserverAntiWindup):
         values = [Term("", Fraction(1), value.signal) for _, value, _ in self._parts]
         return self._code.sum(values, self.demand.fraction_bits, terms)
 
-    def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
+    def advance(self, terms: ir.Var, total: ir.Expr, error: ScaledValue) -> None:
         code, excess = self._code, self._saturate(total)
 
         def update(register: Register, state: ResonatorState, feedback: list[Term]) -> None:
@@ -68,7 +68,7 @@ class ParallelResonators(ObserverAntiWindup):
             value = code.sum(self._track(name, state, excess), register.fraction_bits, value)
             code.assign(register.var, code.clamp(code.let(f"{name}_next", value), register))
 
-        def short(register: Register) -> Signal:
+        def short(register: Register) -> ScaledValue:
             return code.narrow(f"{register.var.name}_short", register.signal)
 
         for one, value, rate in self._parts:
@@ -85,7 +85,7 @@ class ParallelResonators(ObserverAntiWindup):
     def _rest(self, wanted: ir.Expr) -> None:
         code, arithmetic, bits = self._code, self._arithmetic, self.demand.fraction_bits
         bounded = self._bounded(wanted, self._resumed_peak, "the resonators' sum")
-        whole = Signal(code.let("resumed", bounded.expr), bounded.peak, bits, operand=False)
+        whole = ScaledValue(code.let("resumed", bounded.expr), bounded.peak, bits, operand=False)
         states = [
             (register, state)
             for one, *own in self._parts
@@ -103,21 +103,23 @@ class ParallelResonators(ObserverAntiWindup):
         remainder = self._bounded(code.let("remainder", left), first.peak, first.var.name, "remainder")
         code.assign(first.var, arithmetic.rescale(remainder, first.fraction_bits, wanted.ctype))
 
-    def _feedback(self, name: str, one: Resonator, value: Signal, rate: Signal | None) -> list[Term]:
+    def _feedback(
+        self, name: str, one: Resonator, value: ScaledValue, rate: ScaledValue | None
+    ) -> list[Term]:
         purpose = "sets the frequency" if one.rate else "sets the decay"
         terms = [Term(f"{name}_stiffness", -one.stiffness, value, f"{purpose} of {name}")]
         terms += [Term(f"{name}_damping", -one.damping, rate, f"sets the decay of {name}")] if rate else []
         return [term for term in terms if term.gain]
 
-    def _drive(self, name: str, state: ResonatorState, error: Signal) -> list[Term]:
+    def _drive(self, name: str, state: ResonatorState, error: ScaledValue) -> list[Term]:
         gain, note = self._gains.factor * state.drive, f"from the error to {name}"
         return [self._gains.term(f"{name}_drive", gain, error, note)] if state.drive else []
 
-    def _track(self, name: str, state: ResonatorState, excess: Signal) -> list[Term]:
+    def _track(self, name: str, state: ResonatorState, excess: ScaledValue) -> list[Term]:
         return (
             [Term(f"{name}_track", state.track, excess, f"from the excess to {name}")] if state.track else []
         )
 
-    def _share(self, name: str, state: ResonatorState, resumed: Signal) -> list[Term]:
+    def _share(self, name: str, state: ResonatorState, resumed: ScaledValue) -> list[Term]:
         note = f"{name} over the resonators' sum, at rest"
         return [Term(f"{name}_share", state.share, resumed, note)] if state.share else []

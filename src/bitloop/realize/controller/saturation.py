@@ -9,7 +9,7 @@ from bitloop.program.interface import Number, Port
 from bitloop.realize.arithmetic import cast
 from bitloop.realize.blocks.limit_flag import flagging
 from bitloop.realize.builder import Builder, ends
-from bitloop.realize.signals import MARGIN, Signal, Term, peak_of
+from bitloop.realize.signals import MARGIN, ScaledValue, Term, peak_of
 
 AntiWindupAction = Callable[[ir.Expr, bool], None]
 """Adds the statements for saturation. It is given the limit, and whether that is the upper one."""
@@ -60,10 +60,10 @@ class Demand:
     def _reachable(self, moving: bool = False) -> tuple[Number, Number]:
         return self._code.arithmetic.reachable(self.port, self.fraction_bits, moving)
 
-    def limited(self, var: ir.Var) -> Signal:
+    def limited(self, var: ir.Var) -> ScaledValue:
         """A sum that is within the limits."""
         low, high = (Fraction(end.value) / Fraction(2) ** self.fraction_bits for end in self.limits)
-        return Signal.between(var, low, high, self.fraction_bits)
+        return ScaledValue.between(var, low, high, self.fraction_bits)
 
     def member(self, name: str, note: str) -> ir.Var:
         """A member that holds a sum within the limits."""
@@ -80,7 +80,7 @@ class Demand:
             f"{argument.name}_value", ir.Clamp(cast(argument, arithmetic.operand_type), *limits)
         )
         value = arithmetic.rescale(
-            Signal(clamped, self.port.peak), self.fraction_bits, arithmetic.accumulator
+            ScaledValue(clamped, self.port.peak), self.fraction_bits, arithmetic.accumulator
         )
         if arithmetic.is_float:
             return value

@@ -13,7 +13,7 @@ from bitloop.realize.builder import Builder
 from bitloop.realize.controller.ellipse import enclosure
 from bitloop.realize.controller.structure import Section, Source
 from bitloop.realize.scaling import exponent
-from bitloop.realize.signals import MARGIN, Register, Signal, Term, peak_of
+from bitloop.realize.signals import MARGIN, Register, ScaledValue, Term, peak_of
 
 _FINEST = Fraction(1, 2**16)
 """A section in floats follows its input to this share of its value at least."""
@@ -56,22 +56,24 @@ class Sections:
             for section, difference, own in zip(sections, differences, bounds[1:], strict=True)
         ]
 
-    def read(self, source: Signal | None) -> dict[Source, Signal]:
+    def read(self, source: ScaledValue | None) -> dict[Source, ScaledValue]:
         """What the terms can read. Without the input `source`, only what the state alone decides."""
         code = self._code
-        found: dict[Source, Signal] = {}
+        found: dict[Source, ScaledValue] = {}
         for stored in self._stored:
             section = stored.section
             value = found[section.value] = code.read(stored.value, section.name)
             if source:
                 difference = code.let(section.difference_name, ir.Op("-", source.expr, value.expr))
-                found[section.difference] = Signal(difference, source.peak + value.peak, self.fraction_bits)
+                found[section.difference] = ScaledValue(
+                    difference, source.peak + value.peak, self.fraction_bits
+                )
             if stored.rate:
                 found[section.rate] = code.read(stored.rate, section.rate.value)
             source = value
         return found
 
-    def advance(self, source: Signal, signals: dict[Source, Signal]) -> None:
+    def advance(self, source: ScaledValue, signals: dict[Source, ScaledValue]) -> None:
         """Update the state, from what `read` gave."""
         arithmetic, code = self._arithmetic, self._code
         for stored in self._stored:
@@ -113,7 +115,7 @@ class Sections:
         value, arithmetic = self._stored[-1].value, self._arithmetic
         return arithmetic.rescale(value.signal, value.operand_bits, arithmetic.operand_type)
 
-    def rest(self, source: Signal | None) -> dict[Source, Signal]:
+    def rest(self, source: ScaledValue | None) -> dict[Source, ScaledValue]:
         """Come to rest at this input, or at zero. Gives the signals that are then not zero."""
         for stored in self._stored:
             self._code.assign(stored.value.var, self._level(stored.value, source))
@@ -146,7 +148,7 @@ class Sections:
 
     def _sized(self, gain: Fraction, peak: Fraction, fraction_bits: int) -> Term:
         """A term that stands only for its size."""
-        return Term("", gain, Signal(ir.Var("", self._arithmetic.accumulator), peak, fraction_bits))
+        return Term("", gain, ScaledValue(ir.Var("", self._arithmetic.accumulator), peak, fraction_bits))
 
     def _real(self, section: Section, difference: Fraction, bounds: _Bounds) -> _Stored:
         """Increments settle exactly where the pole is positive. Elsewhere, and where a fast pole would need a
@@ -176,7 +178,7 @@ class Sections:
         self._code.ellipses.append(Ellipse(value.var.name, rate.var.name, xx / x**2, xy / (x * y), yy / y**2))
         return _Stored(section, value, rate)
 
-    def _remaining(self, section: Section, difference: Signal) -> ir.Expr:
+    def _remaining(self, section: Section, difference: ScaledValue) -> ir.Expr:
         """pole * difference, rounded so that a difference of one unit cannot live on."""
         arithmetic, pole, bits = self._arithmetic, 1 - section.coefficient, difference.fraction_bits
         terms = [Term(f"{section.name}_pole", pole, difference, f"the pole of {section.name}")]
@@ -184,9 +186,9 @@ class Sections:
         product = self._code.sum(terms, wide)
         if pole <= Fraction(-49, 100) and wide > bits:
             return cast(ir.Shift(product, wide - bits, toward_zero=True), CType.I32)
-        return arithmetic.rescale(Signal(product, difference.peak, wide), bits, CType.I32, nearest=True)
+        return arithmetic.rescale(ScaledValue(product, difference.peak, wide), bits, CType.I32, nearest=True)
 
-    def _level(self, register: Register, level: Signal | None) -> ir.Expr:
+    def _level(self, register: Register, level: ScaledValue | None) -> ir.Expr:
         """A level in the register's scale, half a unit up so that reading it rounds to nearest."""
         arithmetic, ctype, bits = self._arithmetic, register.var.ctype, register.fraction_bits
         half = arithmetic.half(register.operand_bits) if bits > register.operand_bits else Fraction(0)

@@ -7,7 +7,7 @@ from bitloop.program.interface import Port
 from bitloop.realize.builder import Builder
 from bitloop.realize.controller.external import ExternalSaturation
 from bitloop.realize.controller.saturation import Demand
-from bitloop.realize.signals import Signal
+from bitloop.realize.signals import ScaledValue
 
 
 class SlowPart:
@@ -29,7 +29,7 @@ class SlowPart:
         """The demand, from the sum of the terms."""
         return terms
 
-    def advance(self, terms: ir.Var, total: ir.Expr, error: Signal) -> None:
+    def advance(self, terms: ir.Var, total: ir.Expr, error: ScaledValue) -> None:
         """Update the state, and set the local `demand` within its limits. `total` is what `add` gives."""
         self.demand.saturate(self._code.let("demand", total))
 

@@ -9,7 +9,7 @@ from bitloop.realize.arithmetic import cast
 from bitloop.realize.block import Block
 from bitloop.realize.blocks.input_check import FLOAT_REACH
 from bitloop.realize.builder import Builder
-from bitloop.realize.signals import MARGIN, Register, Signal, Term, peak_of
+from bitloop.realize.signals import MARGIN, Register, ScaledValue, Term, peak_of
 from bitloop.realize.state_feedback.plan import StateFeedbackPlan
 from bitloop.realize.state_feedback.quantities import (
     FromOperatingPoint,
@@ -33,7 +33,11 @@ class Estimator(Block):
     title = "state estimate"
 
     def __init__(
-        self, code: Builder, plan: StateFeedbackPlan, interface: Interface, measurements: Sequence[Signal]
+        self,
+        code: Builder,
+        plan: StateFeedbackPlan,
+        interface: Interface,
+        measurements: Sequence[ScaledValue],
     ) -> None:
         super().__init__(code)
         self._plan, self._model, law, port = plan, plan.law.model, plan.law, interface.output
@@ -43,7 +47,7 @@ class Estimator(Block):
         ]
         self.readings = [sensor.result for sensor in self._sensors]
         low, high = map(Fraction, port.limits)
-        count = Signal.between(code.local("applied", code.arithmetic.operand_type), low, high)
+        count = ScaledValue.between(code.local("applied", code.arithmetic.operand_type), low, high)
         self.actuator = FromOperatingPoint(code, port, count, law.output_offset)
         output = self.actuator.result
         self._stored_outputs, self._past = [], []
@@ -85,13 +89,13 @@ class Estimator(Block):
     def resume(self) -> None:
         """It needs the output that is taken over, so the next block calls `take_over`."""
 
-    def take_over(self, limited: Signal) -> None:
+    def take_over(self, limited: ScaledValue) -> None:
         for sensor in self._sensors:
             sensor.write()
         self._rest(self._applied(limited))
         self._read()
 
-    def advance(self, limited: Signal) -> None:
+    def advance(self, limited: ScaledValue) -> None:
         code, least, output = self.code, self._plan.observer_decay * _FINEST, self._applied(limited)
         for index, register in enumerate(self._registers):
             value = code.accumulate(register, self._update(index), least)
@@ -110,7 +114,9 @@ class Estimator(Block):
         local, reach = self.code.local(f"x_{state.name}", arithmetic.operand_type), state.peak / abs(unit)
         # A float may be far beyond its range, and the estimate must follow it there to bring the plant back.
         peak = reach * 2 ** (FLOAT_REACH + 1) if arithmetic.is_float else reach
-        return Quantity(local.name, Signal(local, peak, arithmetic.operand_bits(peak * MARGIN)), unit, reach)
+        return Quantity(
+            local.name, ScaledValue(local, peak, arithmetic.operand_bits(peak * MARGIN)), unit, reach
+        )
 
     def _register(self, index: int) -> Register:
         arithmetic, name, estimate = (
@@ -153,7 +159,7 @@ class Estimator(Block):
             found.append(reading)
         return found
 
-    def _applied(self, limited: Signal) -> Quantity:
+    def _applied(self, limited: ScaledValue) -> Quantity:
         count, note = self.actuator.source.var, "The observer is given the output that is really applied."
         self.code.assign(count, self.code.arithmetic.rescale(limited, 0, count.ctype), note)
         self.actuator.write()
@@ -168,7 +174,7 @@ class Estimator(Block):
         ):
             peak, wanted = (peak_of(terms) + output.reach + 1) * MARGIN, output.signal.fraction_bits
             bits = arithmetic.sum_bits(peak, terms, wanted)
-            total = Signal(code.sum(terms, bits), peak, bits, operand=False)
+            total = ScaledValue(code.sum(terms, bits), peak, bits, operand=False)
             value = arithmetic.rescale(total, wanted, arithmetic.accumulator, nearest=True)
         return output.named(code.let("holding", cast(self.actuator.limited(value), arithmetic.operand_type)))
 
@@ -203,7 +209,7 @@ class EstimatorUpdate(Block):
 
     title = "observer update"
 
-    def __init__(self, estimator: Estimator, limited: Signal) -> None:
+    def __init__(self, estimator: Estimator, limited: ScaledValue) -> None:
         super().__init__(estimator.code)
         self._estimator, self._limited = estimator, limited
 

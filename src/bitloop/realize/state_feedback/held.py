@@ -7,7 +7,7 @@ from bitloop.program.interface import CType, Port
 from bitloop.realize.builder import Builder, ends
 from bitloop.realize.controller.external import ExternalSaturation
 from bitloop.realize.controller.saturation import Demand
-from bitloop.realize.signals import MARGIN, Inputs, Signal, Term
+from bitloop.realize.signals import MARGIN, Inputs, ScaledValue, Term
 
 ANTI_WINDUP = "Anti-windup: the integral does not take the demand further beyond a limit."
 
@@ -74,9 +74,9 @@ class IntegralError:
                 ir.Outside(code.local("whole_error", sensor.ctype), *limits),
                 sensor.span * MARGIN,
             )
-        error = Signal(code.local("setpoint_error", arithmetic.operand_type), peak, bits)
+        error = ScaledValue(code.local("setpoint_error", arithmetic.operand_type), peak, bits)
         if not arithmetic.is_float and peak * Fraction(2) ** bits > CType.I32.limits[1]:
-            error = Signal(setpoint.expr, peak, bits, minus=reading.expr)
+            error = ScaledValue(setpoint.expr, peak, bits, minus=reading.expr)
         self.term = Term("k_integral", gain, error, "the integral's gain times the sample time")
 
     def write(self) -> None:

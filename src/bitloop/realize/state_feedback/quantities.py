@@ -7,7 +7,7 @@ from fractions import Fraction
 from bitloop.program import ir
 from bitloop.program.interface import Port
 from bitloop.realize.builder import Builder, ends
-from bitloop.realize.signals import MARGIN, Signal, Term, peak_of
+from bitloop.realize.signals import MARGIN, ScaledValue, Term, peak_of
 
 _NEAR_ENOUGH = Fraction(1, 2**10)
 """The share of a count to which an operating point is held, if an operand has the bits."""
@@ -18,7 +18,7 @@ class Quantity:
     """An operand that stands for a deviation from the operating point of `unit` times its value."""
 
     name: str
-    signal: Signal
+    signal: ScaledValue
     unit: Fraction
     reach: Fraction
     """The largest magnitude while all inputs are within their ranges. A float's peak is far above it."""
@@ -35,7 +35,7 @@ Product = tuple[Fraction, Quantity]
 class FromOperatingPoint:
     """Takes the operating point from a signal that has the scale of `port`."""
 
-    def __init__(self, code: Builder, port: Port, source: Signal, operating_point: Fraction) -> None:
+    def __init__(self, code: Builder, port: Port, source: ScaledValue, operating_point: Fraction) -> None:
         self._code, self._port, self.source, arithmetic = code, port, source, code.arithmetic
         self.zero = zero = port.zero + operating_point / Fraction(port.scale)
         """The operating point, as a value in the C."""
@@ -48,7 +48,7 @@ class FromOperatingPoint:
             bits = min(max(needed, source.fraction_bits), most)
             rounding = 4 * arithmetic.half(bits) + arithmetic.noise * (source.peak + abs(zero))
             peak = max(abs(end - zero) for end in source.range) + rounding
-            signal = Signal(code.local(f"{port.name}_deviation", arithmetic.operand_type), peak, bits)
+            signal = ScaledValue(code.local(f"{port.name}_deviation", arithmetic.operand_type), peak, bits)
         self.result = Quantity(port.name, signal, Fraction(port.scale), max(-low, high))
 
     def write(self) -> None:
@@ -85,8 +85,8 @@ def reach_of(products: Iterable[Product], unit: Fraction) -> Fraction:
     return sum((abs(gain * one.unit / unit) * one.reach for gain, one in products), Fraction(0))
 
 
-def summed(code: Builder, terms: Sequence[Term]) -> Signal:
+def summed(code: Builder, terms: Sequence[Term]) -> ScaledValue:
     """A sum in the accumulator, with as many fraction bits as it has room for."""
     arithmetic, peak = code.arithmetic, peak_of(terms)
     bits = arithmetic.sum_bits(peak * MARGIN, terms, arithmetic.operand_bits(peak))
-    return Signal(code.sum(terms, bits), peak, bits, operand=False)
+    return ScaledValue(code.sum(terms, bits), peak, bits, operand=False)

@@ -71,7 +71,7 @@ def _on_linear_path(program: Program, name: str) -> Iterator[ir.Node]:
         for statement in body:
             if isinstance(statement, ir.If):
                 yield from ir.walk(statement.condition)
-                due = any(isinstance(inner, ir.Block) for inner in statement.then)  # a cascade's outer loop
+                due = any(isinstance(inner, ir.Stage) for inner in statement.then)  # a cascade's outer loop
                 yield from within(statement.then if due else statement.otherwise)
             else:
                 yield from ir.walk(statement)
