@@ -35,19 +35,26 @@ class Setup:
 
 
 def unsaturated(program: Program, split: bool = False) -> list[Action]:
-    """From the middle of the output's range, the largest random errors that never reach a limit."""
+    """From the middle of the output's range, the largest random errors that never reach a limit.
+
+    Any further measurement and any feedforward stays in the middle of its range.
+    """
     interface = program.interface
     sensor, (low, high) = interface.measurements[0].converter, interface.output.limits
     number = float if interface.setpoint.ctype.is_float else round
     span, level = sensor.high - sensor.low, sensor.argument(0.45 * sensor.low + 0.55 * sensor.high)
-    start = layout(interface.procedures["resume"]).pack(level, level, number((low + high) / 2))
+    moving = interface.setpoint, interface.measurements[0]
+    rest = {port: number(sum(port.limits) / 2) for port in interface.ports} | dict.fromkeys(moving, level)
+    start = layout(interface.procedures["resume"]).pack(*rest.values())
     for halvings in range(2, 24):
         draw, size = random.Random(0), span / 2**halvings
         centre = sensor.physical(level)
-        pairs = [
-            [sensor.argument(centre + draw.uniform(-size, size)) for _ in range(2)] for _ in range(CALLS)
+        rows = [
+            rest | {port: sensor.argument(centre + draw.uniform(-size, size)) for port in moving}
+            for _ in range(CALLS)
         ]
-        steps = Steps(b"".join(layout(interface.inputs).pack(*pair) for pair in pairs), split)
+        packed = (layout(interface.inputs).pack(*map(row.get, interface.inputs)) for row in rows)
+        steps = Steps(b"".join(packed), split)
         reference = Reference(program)
         reference.run(Call("resume", start))
         outputs = unpack(interface.record, reference.run(steps))["output"]

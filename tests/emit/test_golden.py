@@ -60,7 +60,7 @@ def test_a_unit_stays_inside_its_comment(unit):
 
 def test_the_header_bounds_hold_for_a_range_away_from_zero(tmp_path):
     header = bitloop.generate(spec_of(pid(kp=1), output=(4, 20)), tmp_path, formats="f32")[0].read_text()
-    assert "if an input is not finite: 4 to 20 */" in header
+    assert "if an input is bad: 4 to 20 */" in header
 
 
 @pytest.mark.parametrize("format", FORMATS)

@@ -156,7 +156,7 @@ def test_the_selftest_passes(example):
 
 def test_hil_passes_over_the_emulated_uart(example):
     """Scenarios are no part of the hash, so a short one can stand in. The stress inputs run in full."""
-    level = 0.2 if example.name == "pendulum" else 1.0
+    level = {"pendulum": 0.2, "heater": 25.0}.get(example.name, 1.0)
     short = [
         example.spec.scenarios[0].replace(
             duration=None, samples=150, setpoint=level, disturbance=0, require=None

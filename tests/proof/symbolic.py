@@ -37,6 +37,11 @@ def within(x, low, high):
     return z3.And(real(low) <= x, x <= real(high))
 
 
+def whole_within(x, low, high):
+    """A whole number is within these ends if it is less than one beyond them."""
+    return z3.And(real(low - 1) < x, x < real(high + 1))
+
+
 class Source:
     def __init__(self, folder, prefix):
         self.prefix = prefix
@@ -77,9 +82,10 @@ class Call:
 
     def faults(self):
         rotating = [name for x, y, _ in self.source.ellipses for name in (x, y)]
-        for name, (_, low, high) in self.source.members.items():
+        for name, (ctype, low, high) in self.source.members.items():
             if name not in rotating:
-                self.claims.append((f"{name} leaves its bounds", within(self.state[name][0], low, high)))
+                inside = within if ctype in FLOATS else whole_within
+                self.claims.append((f"{name} leaves its bounds", inside(self.state[name][0], low, high)))
         for text, claim in self.claims:
             solver = z3.Solver()  # a new one simplifies first. A shared one can take minutes
             solver.add(*self.facts, z3.Not(claim))
@@ -215,7 +221,6 @@ class Call:
         return rounded, ctype
 
     def fitting(self, value, ctype, node, path):
-        low, high = limits(ctype)  # the value is whole, so it fits if it is less than one beyond an end
-        fits = z3.And(value > low - 1, value < high + 1)
+        fits = whole_within(value, *limits(ctype))
         self.claims.append((f"line {node.coord.line} overflows {ctype}", z3.Implies(path, fits)))
         return value, ctype

@@ -9,7 +9,7 @@ import pytest
 import bitloop
 from bitloop.build import Build
 from bitloop.synthesis import windup
-from bitloop.verdicts.verify import Options, verify_build
+from bitloop.verdicts.verify import VerifyOptions, verify_build
 
 
 def inverter(controller, **keys):
@@ -67,7 +67,7 @@ def test_seven_harmonics_stay_on_their_frequencies_and_are_rejected():
     )
     assert [abs(pole) for pole in poles] == pytest.approx([1] * 7, abs=1e-15)
     assert [cmath.phase(pole) / math.tau * 1e4 for pole in poles] == pytest.approx(range(50, 700, 100), 1e-6)
-    assert verify_build(build, Options())
+    assert verify_build(build, VerifyOptions())
 
 
 def test_resonators_with_an_integrator_damping_and_run_time_settings():

@@ -93,7 +93,13 @@ def test_the_output_stays_within_its_range_and_comes_close_to_each_end():
     [
         ({"require": {"fidelity": 2e-6}}, "over half the tolerance"),
         ({"output": {"range": (-0.9, 0.9), "adjustable": True}}, "only in steps of"),
-        ({"setpoint": {"rate_limit": 50}}, "every count of the setpoint's ramp"),
+        (
+            {
+                "setpoint": {"rate_limit": 50},
+                "measurement": {"range": (-1, 1), "counts": (-(2**31), 2**31 - 1)},
+            },
+            "every count of the setpoint's ramp",
+        ),
         ({"measurement": {"range": (-1, 1), "wrap": True, "filter": "1/(0.002*s + 1)"}}, "on the circle"),
     ],
 )

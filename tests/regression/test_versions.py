@@ -61,7 +61,7 @@ def test_the_keys_of_version_2(recorded):
     assert document["format_version"] == 2
     assert list(interface) == ["name", "inputs", "output", "setters", "split_step"]
     assert interface["inputs"][-1] == {
-        "name": "extra",
+        "name": "feedforward",
         "ctype": "int16_t",
         "scale": 0.1,
         "unit": "%",

@@ -159,7 +159,7 @@ def test_four_measurements_three_disturbances_a_feedforward_and_timed_calls():
         setpoint="4 + t",
         disturbances=(((1.0, 0.3),), "sin(9*t)", ((2.0, 1.5),)),
         noise=(0.002, 0.0, 0.01, 0.01),
-        feedforward=((0.0, 2.0), (1.5, -4.0)),
+        feedforward={"": ((0.0, 2.0), (1.5, -4.0))},
         resumes=True,
         calls=calls,
     )

@@ -26,7 +26,7 @@ INTERFACE = Interface(
         _port("to", CType.I32, Role.MEASUREMENT, -5000, 5000, 0.1, "rad/s"),
         _port("current", CType.F32, Role.MEASUREMENT, -8.0, 8.0, 1.0, "A"),
         _port("times", CType.U16, Role.MEASUREMENT, 0, 4095, 0.01, "V"),
-        _port("extra", CType.I16, Role.FEEDFORWARD, -500, 500, 0.1, "%"),
+        _port("feedforward", CType.I16, Role.FEEDFORWARD, -500, 500, 0.1, "%"),
     ),
     _port("duty", CType.I16, Role.OUTPUT, -1000, 1000, 0.1, "%"),
     (

@@ -262,7 +262,7 @@ def test_changed_c_is_judged_by_its_own_run(tmp_path, monkeypatch):
     spec = loop_spec("1/(s + 1)", 0.1, pid(kp=1, ki=1), (-1, 1), (-1, 1), scenario, require=ASKS)
     source = bitloop.generate(spec, tmp_path, formats="q15")[1]
     trap = r"if (setpoint == 16384) { return 32767; }\n\g<0>"
-    source.write_text(re.sub(r"return \(int16_t\)", trap, source.read_text(), count=1))
+    source.write_text(re.sub(r"return CONTROLLER_Q15_SHIFT", trap, source.read_text(), count=1))
     (result,) = bitloop.verify(spec, formats="q15", source=tmp_path).results
     assert not result.regulates and result.response.steady_state_error == pytest.approx(2, abs=0.01)
 

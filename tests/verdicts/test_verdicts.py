@@ -49,7 +49,7 @@ def one_more(match):
         pytest.param("f32", r"0\.99225f", "0.9922501f", id="last bit of a float"),
         pytest.param("f64", r"lag1_pole = -", "lag1_pole = ", id="sign"),
         pytest.param("q15", r"terms \+ s->integral", "terms - s->integral", id="operator"),
-        pytest.param("q15", r"(demand >> )(\d+)", one_more, id="shift"),
+        pytest.param("q15", r"(SHIFT\d+\(demand, )(\d+)", one_more, id="shift"),
         pytest.param("q31", r"demand = high;", "", id="clamp"),
         pytest.param("f32", r"demand = low;", "demand = -0.0f;", id="sign of zero"),
         pytest.param("q15", r"s->integral_residual = integral_sum.*", "", id="state update"),
@@ -72,7 +72,7 @@ def test_a_mismatch_names_the_sample_and_both_values(tmp_path):
         scenario=[{"name": "late", "samples": 50, "setpoint": [[0.7, 0.25]]}],
     )
     trap = r"if (setpoint == 8192) { return 4097; }\n\g<0>"
-    (result,) = edited(tmp_path, "q15", r"return \(int16_t\)", trap, spec).results
+    (result,) = edited(tmp_path, "q15", r"return C_Q15_SHIFT", trap, spec).results
     assert str(result.mismatch) == (
         'scenario "late", sample 7: output is 0x1001 (0.1250305176 V) in the C '
         "and 0x1000 (0.125 V) in the reference."
@@ -111,7 +111,9 @@ def test_a_wrong_realization_that_c_and_reference_share_fails_the_second(monkeyp
 def test_a_wrong_linear_part_is_refused_before_any_c(monkeypatch):
     structure_of = choose.structure_of
     monkeypatch.setattr(
-        choose, "structure_of", lambda design, law: structure_of(design, replace(law, kp=law.kp * 101 / 100))
+        choose,
+        "structure_of",
+        lambda design, law, _: structure_of(design, replace(law, kp=law.kp * 101 / 100)),
     )
     with pytest.raises(bitloop.DesignError, match="frequency response is off"):
         bitloop.verify(PID)

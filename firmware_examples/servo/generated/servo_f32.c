@@ -94,18 +94,20 @@ static inline float servo_f32_clamp(float x, float low, float high)
 
 void servo_f32_init(servo_f32_state_t *s)
 {
-    const float speed_start = 0.0f;          /* where the integral starts */
-    const float current_start = 0.0f;        /* where the integral starts */
-    const float current_first_output = 0.0f; /* the output nearest to zero */
+    const float first_speed_setpoint = 0.0f;   /* speed_setpoint until the first step: any value within its limits */
+    const float speed_start = 0.0f;            /* where the integral starts */
+    const float first_current_setpoint = 0.0f; /* current_setpoint until the first step: any value within its limits */
+    const float current_start = 0.0f;          /* where the integral starts */
+    const float current_first_output = 0.0f;   /* the output nearest to zero */
 
     /* Loop "position". */
     s->bad_input = 0u;
-    s->speed_setpoint = 0.0f;
+    s->speed_setpoint = first_speed_setpoint;
 
     /* Loop "speed". */
     s->speed_integral = speed_start;
     s->bad_input = 0u;
-    s->current_setpoint = 0.0f;
+    s->current_setpoint = first_current_setpoint;
 
     /* Loop "current". */
     s->current_at_limit = 0;
@@ -125,6 +127,7 @@ float servo_f32_step(servo_f32_state_t *s, float setpoint, float position, float
     const float position_k_error = 25.0f;         /* the gain on error */
     const float position_high = 420.0f;           /* the upper output limit */
     const float position_low = -420.0f;           /* the lower output limit */
+    const uint16_t position_wait_start = 1u;      /* the steps of loop "speed" between two of loop "position" */
     const float speed_k_error = 0.24886072f;      /* the gain on error */
     const float speed_k_integral = 0.011090632f;  /* the integral gain times the sample time */
     const float speed_at_once = -0.5f;            /* the share of the increment that the demand holds */
@@ -133,6 +136,7 @@ float servo_f32_step(servo_f32_state_t *s, float setpoint, float position, float
     const float speed_span = 1024.002f;           /* the largest error within the range */
     const float speed_rest_low = -6.0f;           /* the least integral at rest */
     const float speed_rest_high = 6.0f;           /* the greatest integral at rest */
+    const uint16_t speed_wait_start = 4u;         /* the steps of loop "current" between two of loop "speed" */
     const float current_k_error = 3.8262572f;     /* the gain on error */
     const float current_k_integral = 0.39693755f; /* the integral gain times the sample time */
     const float current_high = 24.0f;             /* the upper output limit */
@@ -200,9 +204,10 @@ float servo_f32_step(servo_f32_state_t *s, float setpoint, float position, float
             s->speed_setpoint = position_demand;
         }
         if (s->position_wait >= 1u) {
-            s->position_wait = (uint16_t)((int32_t)s->position_wait - 1);
+            const int32_t position_wait_left = (int32_t)s->position_wait - 1; /* 0 to 0 */
+            s->position_wait = (uint16_t)position_wait_left;
         } else {
-            s->position_wait = 1u;
+            s->position_wait = position_wait_start;
         }
 
         /* Loop "speed". */
@@ -249,9 +254,10 @@ float servo_f32_step(servo_f32_state_t *s, float setpoint, float position, float
         s->current_setpoint = speed_demand;
     }
     if (s->speed_wait >= 1u) {
-        s->speed_wait = (uint16_t)((int32_t)s->speed_wait - 1);
+        const int32_t speed_wait_left = (int32_t)s->speed_wait - 1; /* 0 to 3 */
+        s->speed_wait = (uint16_t)speed_wait_left;
     } else {
-        s->speed_wait = 4u;
+        s->speed_wait = speed_wait_start;
     }
 
     /* Loop "current". */
@@ -289,19 +295,21 @@ float servo_f32_step(servo_f32_state_t *s, float setpoint, float position, float
 
 void servo_f32_resume(servo_f32_state_t *s, float setpoint, float position, float speed, float current, float output)
 {
-    const float setpoint_input_reach = 16384.0f; /* where setpoint_input is clamped */
-    const float position_input_reach = 16384.0f; /* where position_input is clamped */
-    const float speed_input_reach = 262144.0f;   /* where speed_input is clamped */
-    const float current_input_reach = 4096.0f;   /* where current_input is clamped */
-    const float position_k_error = 25.0f;        /* the gain on error */
-    const float position_high = 420.0f;          /* the upper output limit */
-    const float position_low = -420.0f;          /* the lower output limit */
-    const float speed_output_min = -6.0f;        /* the lower end of the output's range */
-    const float speed_output_max = 6.0f;         /* the upper end of the output's range */
-    const float speed_k_error = 0.24886072f;     /* the gain on error */
-    const float current_output_min = -24.0f;     /* the lower end of the output's range */
-    const float current_output_max = 24.0f;      /* the upper end of the output's range */
-    const float current_k_error = 3.8262572f;    /* the gain on error */
+    const float setpoint_input_reach = 16384.0f;  /* where setpoint_input is clamped */
+    const float position_input_reach = 16384.0f;  /* where position_input is clamped */
+    const float speed_input_reach = 262144.0f;    /* where speed_input is clamped */
+    const float current_input_reach = 4096.0f;    /* where current_input is clamped */
+    const float position_k_error = 25.0f;         /* the gain on error */
+    const float position_high = 420.0f;           /* the upper output limit */
+    const float position_low = -420.0f;           /* the lower output limit */
+    const float speed_output_min = -6.0f;         /* the lower end of the output's range */
+    const float speed_output_max = 6.0f;          /* the upper end of the output's range */
+    const float speed_k_error = 0.24886072f;      /* the gain on error */
+    const float current_input_wanted_min = -6.0f; /* the lower limit of the setpoint for current_input */
+    const float current_input_wanted_max = 6.0f;  /* the upper limit of the setpoint for current_input */
+    const float current_output_min = -24.0f;      /* the lower end of the output's range */
+    const float current_output_max = 24.0f;       /* the upper end of the output's range */
+    const float current_k_error = 3.8262572f;     /* the gain on error */
 
     if (servo_f32_not_finite(output)) {
         s->bad_input = 1u;
@@ -367,7 +375,7 @@ void servo_f32_resume(servo_f32_state_t *s, float setpoint, float position, floa
     const float speed_demand = speed_output_value;
     const float speed_terms = speed_k_error * speed_error;
     s->speed_integral = speed_demand - speed_terms;
-    s->current_setpoint = servo_f32_clamp(current_input, -6.0f, 6.0f);
+    s->current_setpoint = servo_f32_clamp(current_input, current_input_wanted_min, current_input_wanted_max);
 
     /* Loop "current". */
     s->current_at_limit = 0;

@@ -121,18 +121,20 @@ static inline double servo_f64_clamp(double x, double low, double high)
 
 void servo_f64_init(servo_f64_state_t *s)
 {
-    const double speed_start = 0.0;          /* where the integral starts */
-    const double current_start = 0.0;        /* where the integral starts */
-    const double current_first_output = 0.0; /* the output nearest to zero */
+    const double first_speed_setpoint = 0.0;   /* speed_setpoint until the first step: any value within its limits */
+    const double speed_start = 0.0;            /* where the integral starts */
+    const double first_current_setpoint = 0.0; /* current_setpoint until the first step: any value within its limits */
+    const double current_start = 0.0;          /* where the integral starts */
+    const double current_first_output = 0.0;   /* the output nearest to zero */
 
     /* Loop "position". */
     s->bad_input = 0u;
-    s->speed_setpoint = 0.0;
+    s->speed_setpoint = first_speed_setpoint;
 
     /* Loop "speed". */
     s->speed_integral = speed_start;
     s->bad_input = 0u;
-    s->current_setpoint = 0.0;
+    s->current_setpoint = first_current_setpoint;
 
     /* Loop "current". */
     s->current_at_limit = 0;
@@ -152,6 +154,7 @@ double servo_f64_step(servo_f64_state_t *s, double setpoint, double position, do
     const double position_k_error = 25.0;             /* the gain on error */
     const double position_high = 420.0;               /* the upper output limit */
     const double position_low = -420.0;               /* the lower output limit */
+    const uint16_t position_wait_start = 1u;          /* the steps of loop "speed" between two of loop "position" */
     const double speed_k_error = 0.24886071611165;    /* the gain on error */
     const double speed_k_integral = 0.0110906316153;  /* the integral gain times the sample time */
     const double speed_at_once = -0.5;                /* the share of the increment that the demand holds */
@@ -160,6 +163,7 @@ double servo_f64_step(servo_f64_state_t *s, double setpoint, double position, do
     const double speed_span = 1024.0000000000036;     /* the largest error within the range */
     const double speed_rest_low = -6.0;               /* the least integral at rest */
     const double speed_rest_high = 6.0;               /* the greatest integral at rest */
+    const uint16_t speed_wait_start = 4u;             /* the steps of loop "current" between two of loop "speed" */
     const double current_k_error = 3.8262573055025;   /* the gain on error */
     const double current_k_integral = 0.396937557925; /* the integral gain times the sample time */
     const double current_high = 24.0;                 /* the upper output limit */
@@ -227,9 +231,10 @@ double servo_f64_step(servo_f64_state_t *s, double setpoint, double position, do
             s->speed_setpoint = position_demand;
         }
         if (s->position_wait >= 1u) {
-            s->position_wait = (uint16_t)((int32_t)s->position_wait - 1);
+            const int32_t position_wait_left = (int32_t)s->position_wait - 1; /* 0 to 0 */
+            s->position_wait = (uint16_t)position_wait_left;
         } else {
-            s->position_wait = 1u;
+            s->position_wait = position_wait_start;
         }
 
         /* Loop "speed". */
@@ -276,9 +281,10 @@ double servo_f64_step(servo_f64_state_t *s, double setpoint, double position, do
         s->current_setpoint = speed_demand;
     }
     if (s->speed_wait >= 1u) {
-        s->speed_wait = (uint16_t)((int32_t)s->speed_wait - 1);
+        const int32_t speed_wait_left = (int32_t)s->speed_wait - 1; /* 0 to 3 */
+        s->speed_wait = (uint16_t)speed_wait_left;
     } else {
-        s->speed_wait = 4u;
+        s->speed_wait = speed_wait_start;
     }
 
     /* Loop "current". */
@@ -326,6 +332,8 @@ void servo_f64_resume(servo_f64_state_t *s, double setpoint, double position, do
     const double speed_output_min = -6.0;           /* the lower end of the output's range */
     const double speed_output_max = 6.0;            /* the upper end of the output's range */
     const double speed_k_error = 0.24886071611165;  /* the gain on error */
+    const double current_input_wanted_min = -6.0;   /* the lower limit of the setpoint for current_input */
+    const double current_input_wanted_max = 6.0;    /* the upper limit of the setpoint for current_input */
     const double current_output_min = -24.0;        /* the lower end of the output's range */
     const double current_output_max = 24.0;         /* the upper end of the output's range */
     const double current_k_error = 3.8262573055025; /* the gain on error */
@@ -394,7 +402,7 @@ void servo_f64_resume(servo_f64_state_t *s, double setpoint, double position, do
     const double speed_demand = speed_output_value;
     const double speed_terms = speed_k_error * speed_error;
     s->speed_integral = servo_f64_add(speed_demand, -speed_terms);
-    s->current_setpoint = servo_f64_clamp(current_input, -6.0, 6.0);
+    s->current_setpoint = servo_f64_clamp(current_input, current_input_wanted_min, current_input_wanted_max);
 
     /* Loop "current". */
     s->current_at_limit = 0;

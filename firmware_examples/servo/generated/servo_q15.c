@@ -123,14 +123,16 @@ static inline int32_t servo_q15_clamp32(int32_t x, int32_t low, int32_t high)
 
 void servo_q15_init(servo_q15_state_t *s)
 {
-    const int32_t speed_start = 33562624; /* where the integral starts, 0 A, in the accumulator */
-    const int32_t current_start = 65536;  /* where the integral starts, 0 V, in the accumulator */
+    const int16_t first_speed_setpoint = 0;     /* speed_setpoint until the first step: any value within its limits */
+    const int32_t speed_start = 33562624;       /* where the integral starts, 0 A, in the accumulator */
+    const int16_t first_current_setpoint = 848; /* current_setpoint until the first step: any value within its limits */
+    const int32_t current_start = 65536;        /* where the integral starts, 0 V, in the accumulator */
 
-    s->speed_setpoint = 0;
+    s->speed_setpoint = first_speed_setpoint;
 
     /* Loop "speed". */
     s->speed_integral = speed_start;
-    s->current_setpoint = 848;
+    s->current_setpoint = first_current_setpoint;
 
     /* Loop "current". */
     s->current_at_limit = 0;
@@ -150,6 +152,7 @@ int16_t servo_q15_step(servo_q15_state_t *s, int16_t setpoint, int16_t position,
     const int32_t position_near_high = 220200959; /* just within the output limit, and cheap to compare with */
     const int32_t position_high = 220217344;      /* the upper output limit, 420 rad/s, in the accumulator */
     const int32_t position_low = -220184576;      /* the lower output limit, -420 rad/s, in the accumulator */
+    const uint16_t position_wait_start = 1u;      /* the steps of loop "speed" between two of loop "position" */
     const int32_t speed_measurement_min = -8192;  /* the lower end of the range of measurement */
     const int32_t speed_measurement_max = 8192;   /* the upper end of the range of measurement */
     const int32_t speed_k_error = 50967;          /* the gain on error (0.248860716 in physical units): 3.11075895 * 2^14 */
@@ -158,6 +161,7 @@ int16_t servo_q15_step(servo_q15_state_t *s, int16_t setpoint, int16_t position,
     const int32_t speed_near_high = 53215231;     /* just within the output limit, and cheap to compare with */
     const int32_t speed_high = 53223424;          /* the upper output limit, 6 A, in the accumulator */
     const int32_t speed_low = 13901824;           /* the lower output limit, -6 A, in the accumulator */
+    const uint16_t speed_wait_start = 4u;         /* the steps of loop "current" between two of loop "speed" */
     const int32_t current_measurement_min = 0;    /* the lower end of the range of measurement */
     const int32_t current_measurement_max = 4095; /* the upper end of the range of measurement */
     const int32_t current_k_error = 125379;       /* the gain on error (3.82625731 in physical units): 0.956564326 * 2^17 */
@@ -188,9 +192,10 @@ int16_t servo_q15_step(servo_q15_state_t *s, int16_t setpoint, int16_t position,
             s->speed_setpoint = SERVO_Q15_SHIFT16(position_demand, 15);
         }
         if (s->position_wait >= 1u) {
-            s->position_wait = (uint16_t)((int32_t)s->position_wait - 1);
+            const int32_t position_wait_left = (int32_t)s->position_wait - 1; /* 0 to 0 */
+            s->position_wait = (uint16_t)position_wait_left;
         } else {
-            s->position_wait = 1u;
+            s->position_wait = position_wait_start;
         }
 
         /* Loop "speed". A count that the converter cannot give is clamped to its range. */
@@ -205,11 +210,11 @@ int16_t servo_q15_step(servo_q15_state_t *s, int16_t setpoint, int16_t position,
         /* External saturation: do not integrate further that way. */
         if (s->current_at_limit > 0) {
             int32_t speed_refused = servo_q15_max32(speed_increment, 0); /* -37208064 to 37208064 */
-            speed_demand = speed_demand + ((0 - speed_refused) >> 1);
+            speed_demand = speed_demand + ((-speed_refused) >> 1);
             speed_integral = speed_integral - speed_refused;
         } else if (s->current_at_limit < 0) {
             int32_t speed_refused = servo_q15_min32(speed_increment, 0); /* -37208064 to 37208064 */
-            speed_demand = speed_demand + ((0 - speed_refused) >> 1);
+            speed_demand = speed_demand + ((-speed_refused) >> 1);
             speed_integral = speed_integral - speed_refused;
         } else {
             /* neither */
@@ -235,9 +240,10 @@ int16_t servo_q15_step(servo_q15_state_t *s, int16_t setpoint, int16_t position,
         s->current_setpoint = SERVO_Q15_SHIFT16(speed_demand, 14);
     }
     if (s->speed_wait >= 1u) {
-        s->speed_wait = (uint16_t)((int32_t)s->speed_wait - 1);
+        const int32_t speed_wait_left = (int32_t)s->speed_wait - 1; /* 0 to 3 */
+        s->speed_wait = (uint16_t)speed_wait_left;
     } else {
-        s->speed_wait = 4u;
+        s->speed_wait = speed_wait_start;
     }
 
     /* Loop "current". */
@@ -288,6 +294,8 @@ void servo_q15_resume(servo_q15_state_t *s, int16_t setpoint, int16_t position, 
     const int32_t speed_shift_14 = 16384;         /* a left shift by 14, as a product */
     const int32_t speed_zero = 8192;              /* a count of zero, -10.24 A, in the accumulator */
     const int32_t speed_k_error = 50967;          /* the gain on error (0.248860716 in physical units): 3.11075895 * 2^14 */
+    const int32_t current_wanted_min = 848;       /* the lower limit of the setpoint for current */
+    const int32_t current_wanted_max = 3248;      /* the upper limit of the setpoint for current */
     const int32_t current_measurement_min = 0;    /* the lower end of the range of measurement */
     const int32_t current_measurement_max = 4095; /* the upper end of the range of measurement */
     const int32_t current_output_min = -1200;     /* the lower end of the output's range */
@@ -320,7 +328,7 @@ void servo_q15_resume(servo_q15_state_t *s, int16_t setpoint, int16_t position, 
     const int32_t speed_demand = (speed_output_value * speed_shift_14) + speed_zero;
     const int32_t speed_terms = SERVO_Q15_MUL32(speed_k_error, speed_error);
     s->speed_integral = speed_demand - speed_terms;
-    s->current_setpoint = (int16_t)servo_q15_clamp32((int32_t)current, 848, 3248);
+    s->current_setpoint = (int16_t)servo_q15_clamp32((int32_t)current, current_wanted_min, current_wanted_max);
 
     /* Loop "current". */
     s->current_at_limit = 0;

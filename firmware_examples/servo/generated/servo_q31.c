@@ -168,14 +168,16 @@ static inline int32_t servo_q31_clamp32(int32_t x, int32_t low, int32_t high)
 
 void servo_q31_init(servo_q31_state_t *s)
 {
+    const int32_t first_speed_setpoint = 0;      /* speed_setpoint until the first step: any value within its limits */
     const int64_t speed_start = 8798240505856LL; /* where the integral starts, 0 A, in the accumulator */
+    const int32_t first_current_setpoint = 848;  /* current_setpoint until the first step: any value within its limits */
     const int32_t current_start = 65536;         /* where the integral starts, 0 V, in the accumulator */
 
-    s->speed_setpoint = 0;
+    s->speed_setpoint = first_speed_setpoint;
 
     /* Loop "speed". */
     s->speed_integral = speed_start;
-    s->current_setpoint = 848;
+    s->current_setpoint = first_current_setpoint;
 
     /* Loop "current". */
     s->current_at_limit = 0;
@@ -199,6 +201,7 @@ int32_t servo_q31_step(servo_q31_state_t *s, int32_t setpoint, int32_t position,
     const int32_t position_near_high = 220200959;     /* just within the output limit, and cheap to compare with */
     const int32_t position_high = 220217344;          /* the upper output limit, 420 rad/s, in the accumulator */
     const int32_t position_low = -220184576;          /* the lower output limit, -420 rad/s, in the accumulator */
+    const uint16_t position_wait_start = 1u;          /* the steps of loop "speed" between two of loop "position" */
     const int32_t speed_measurement_min = -8192;      /* the lower end of the range of measurement */
     const int32_t speed_measurement_max = 8192;       /* the upper end of the range of measurement */
     const int32_t speed_shift_3 = 8;                  /* a left shift by 3, as a product */
@@ -208,6 +211,7 @@ int32_t servo_q31_step(servo_q31_state_t *s, int32_t setpoint, int32_t position,
     const int64_t speed_near_high = 13950053777407LL; /* just within the output limit, and cheap to compare with */
     const int64_t speed_high = 13952201261056LL;      /* the upper output limit, 6 A, in the accumulator */
     const int64_t speed_low = 3644279750656LL;        /* the lower output limit, -6 A, in the accumulator */
+    const uint16_t speed_wait_start = 4u;             /* the steps of loop "current" between two of loop "speed" */
     const int32_t current_measurement_min = 0;        /* the lower end of the range of measurement */
     const int32_t current_measurement_max = 4095;     /* the upper end of the range of measurement */
     const int32_t current_k_error = 125379;           /* the gain on error (3.82625731 in physical units): 0.956564326 * 2^17 */
@@ -241,9 +245,10 @@ int32_t servo_q31_step(servo_q31_state_t *s, int32_t setpoint, int32_t position,
             s->speed_setpoint = SERVO_Q31_SHIFT32(position_demand, 15);
         }
         if (s->position_wait >= 1u) {
-            s->position_wait = (uint16_t)((int32_t)s->position_wait - 1);
+            const int32_t position_wait_left = (int32_t)s->position_wait - 1; /* 0 to 0 */
+            s->position_wait = (uint16_t)position_wait_left;
         } else {
-            s->position_wait = 1u;
+            s->position_wait = position_wait_start;
         }
 
         /* Loop "speed". A count that the converter cannot give is clamped to its range. */
@@ -259,11 +264,11 @@ int32_t servo_q31_step(servo_q31_state_t *s, int32_t setpoint, int32_t position,
         /* External saturation: do not integrate further that way. */
         if (s->current_at_limit > 0) {
             int64_t speed_refused = servo_q31_max64(speed_increment, 0); /* -9.76e+12 to 9.76e+12 */
-            speed_demand = speed_demand + ((0 - speed_refused) >> 1);
+            speed_demand = speed_demand + ((-speed_refused) >> 1);
             speed_integral = speed_integral - speed_refused;
         } else if (s->current_at_limit < 0) {
             int64_t speed_refused = servo_q31_min64(speed_increment, 0); /* -9.76e+12 to 9.76e+12 */
-            speed_demand = speed_demand + ((0 - speed_refused) >> 1);
+            speed_demand = speed_demand + ((-speed_refused) >> 1);
             speed_integral = speed_integral - speed_refused;
         } else {
             /* neither */
@@ -289,9 +294,10 @@ int32_t servo_q31_step(servo_q31_state_t *s, int32_t setpoint, int32_t position,
         s->current_setpoint = SERVO_Q31_UPPER32(speed_demand);
     }
     if (s->speed_wait >= 1u) {
-        s->speed_wait = (uint16_t)((int32_t)s->speed_wait - 1);
+        const int32_t speed_wait_left = (int32_t)s->speed_wait - 1; /* 0 to 3 */
+        s->speed_wait = (uint16_t)speed_wait_left;
     } else {
-        s->speed_wait = 4u;
+        s->speed_wait = speed_wait_start;
     }
 
     /* Loop "current". */
@@ -347,6 +353,8 @@ void servo_q31_resume(servo_q31_state_t *s, int32_t setpoint, int32_t position, 
     const int64_t speed_zero = 2147483648LL;         /* a count of zero, -10.24 A, in the accumulator */
     const int32_t speed_shift_3 = 8;                 /* a left shift by 3, as a product */
     const int32_t speed_k_error = 1670075995;        /* the gain on error (0.248860716 in physical units): 3.11075895 * 2^29 */
+    const int32_t current_wanted_min = 848;          /* the lower limit of the setpoint for current */
+    const int32_t current_wanted_max = 3248;         /* the upper limit of the setpoint for current */
     const int32_t current_measurement_min = 0;       /* the lower end of the range of measurement */
     const int32_t current_measurement_max = 4095;    /* the upper end of the range of measurement */
     const int32_t current_output_min = -1200;        /* the lower end of the output's range */
@@ -382,7 +390,7 @@ void servo_q31_resume(servo_q31_state_t *s, int32_t setpoint, int32_t position, 
     const int32_t speed_k_error_input = speed_error * speed_shift_3;
     const int64_t speed_terms = SERVO_Q31_MUL64(speed_k_error, speed_k_error_input);
     s->speed_integral = speed_demand - speed_terms;
-    s->current_setpoint = servo_q31_clamp32(current, 848, 3248);
+    s->current_setpoint = servo_q31_clamp32(current, current_wanted_min, current_wanted_max);
 
     /* Loop "current". */
     s->current_at_limit = 0;

@@ -123,6 +123,8 @@ class Writer:
             return [self._call(found.macro, found.ctype)[:-1] + parts[0], *parts[1:]]
         if found or not (isinstance(expr, ir.Op) and expr.op in "+-"):
             return [self.value(expr)]
+        if expr.op == "-" and expr.left == ir.Const(0, expr.ctype) and not expr.ctype.is_float:
+            return [f"-{self._operand(expr.right)}"]
         chained = isinstance(expr.left, ir.Op) and expr.left.op in "+-"
         if expr.ctype is CType.F64:  # through a helper, which says why
             first, *middle = self._summands(expr.left)

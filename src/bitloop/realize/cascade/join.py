@@ -24,7 +24,7 @@ from bitloop.realize.assemble import block_statement
 from bitloop.realize.blocks.input_check import FloatInputs, InputCheck, IntegerInputs, argument
 from bitloop.realize.blocks.limit_flag import AT_LIMIT
 from bitloop.realize.blocks.output import Hold
-from bitloop.realize.builder import Builder
+from bitloop.realize.builder import Builder, ends
 from bitloop.realize.cascade.part import Names, Part
 from bitloop.realize.fixed import Fixed
 from bitloop.realize.floating import Floating
@@ -126,12 +126,17 @@ class _Cascade:
         outer, counter = self._step(index - 1), self._counters.get(index - 1)
         if counter is None:
             return [*outer, *own]
-        fewer = cast(ir.Op("-", cast(counter, CType.I32), ir.Const(1, CType.I32)), CType.U16)
-        restart = ir.Assign(counter, ir.Const(self._ratio(index - 1) - 1, CType.U16))
-        count = ir.If(
-            ir.Compare(">=", counter, ir.Const(1, CType.U16)), (ir.Assign(counter, fewer),), (restart,)
+        left = ir.Var(f"{counter.name}_left", CType.I32)  # MISRA forbids the cast of a sum to unsigned
+        fewer = (
+            ir.Assign(left, ir.Op("-", cast(counter, CType.I32), ir.Const(1, CType.I32))),
+            ir.Assign(counter, cast(left, CType.U16)),
         )
         keys = self._spec.loops[index - 1]
+        pause = f'the steps of loop "{part.name}" between two of loop "{keys.name}"'
+        restart = ir.Const(self._ratio(index - 1) - 1, CType.U16, f"{counter.name}_start", pause)
+        count = ir.If(
+            ir.Compare(">=", counter, ir.Const(1, CType.U16)), fewer, (ir.Assign(counter, restart),)
+        )
         note = f'Loop "{keys.name}" runs once in {keys.every} steps.'
         return [ir.If(ir.Unset(counter), tuple(outer), note=note), ir.Stage("counter", (count,)), *own]
 
@@ -140,7 +145,9 @@ class _Cascade:
             yield from _with_note(f'Loop "{part.name}".', part.call("init"))
             if part.result:
                 low, high = part.program.interface.output.limits
-                yield _assigning(part.result, ir.Const(min(max(type(low)(0), low), high), part.result.ctype))
+                held, value = part.result, min(max(type(low)(0), low), high)
+                note = f"{held.name} until the first step: any value within its limits"
+                yield _assigning(held, ir.Const(value, held.ctype, f"first_{held.name}", note))
         yield from self._all_due()
 
     def _resume(self) -> Iterator[ir.Statement]:
@@ -187,7 +194,7 @@ def _assigning(member: ir.Var, value: ir.Expr) -> ir.Stage:
 
 def _within(value: ir.Var, port: Port) -> ir.Expr:
     ctype = port.ctype if port.ctype.is_float else CType.I32
-    low, high = (ir.Const(end, ctype) for end in port.limits)
+    low, high = ends(*port.limits, ctype, f"{value.name}_wanted", f"limit of the setpoint for {value.name}")
     return cast(ir.Clamp(cast(value, ctype), low, high), port.ctype)
 
 

@@ -75,10 +75,14 @@ def terms_of(code: Builder, name: str, products: Iterable[Product], unit: Fracti
     sized = [(gain, one, abs(gain * one.unit) * one.reach) for gain, one in products]
     least = max((size for _, _, size in sized), default=0) * code.arithmetic.noise / 2**12
     return [
-        Term(f"{name}_{one.name}", gain * one.unit / unit, one.signal, f"{float(gain):.9g}")
+        Term(f"{name}_{one.name}", gain * one.unit / unit, one.signal, _meaning(gain, one))
         for gain, one, size in sized
         if size > least
     ]
+
+
+def _meaning(gain: Fraction, one: Quantity) -> str:
+    return f"the gain on {one.name} ({float(gain):.9g} in physical units)"
 
 
 def reach_of(products: Iterable[Product], unit: Fraction) -> Fraction:
