@@ -44,10 +44,10 @@ def eva_alarms(interface, folder):
     p, functions = interface.prefix, {**interface.procedures, "step": interface.inputs}
     del functions["init"]
     types = sorted({one.ctype.value for arguments in functions.values() for one in arguments})
-    calls = [
-        f"if ({1 if name == 'step' else 'chosen'}) {p}_{name}(&s{''.join(f', any_{one.ctype.value}' for one in arguments)});"
-        for name, arguments in functions.items()
-    ]
+    calls = []
+    for name, arguments in functions.items():
+        call = f"{p}_{name}(&s{''.join(f', any_{one.ctype.value}' for one in arguments)});"
+        calls.append(call if name == "step" else f"if (chosen) {call}")
     declared = "; volatile ".join(f"{ctype} any_{ctype}" for ctype in types)
     (folder / "main.c").write_text(ENDLESS.format(p=p, types=declared, calls="\n".join(calls)))
     command = [need("frama-c", "frama-c-base"), "-eva", "-eva-precision", "3", *folder.glob("*.c")]

@@ -86,6 +86,11 @@ static inline float servo_f32_max(float a, float b)
     return (a > b) ? a : b;
 }
 
+static inline int32_t servo_f32_max32(int32_t a, int32_t b)
+{
+    return (a > b) ? a : b;
+}
+
 static inline float servo_f32_clamp(float x, float low, float high)
 {
     const float raised = (x < low) ? low : x;
@@ -202,12 +207,10 @@ float servo_f32_step(servo_f32_state_t *s, float setpoint, float position, float
                 }
             }
             s->speed_setpoint = position_demand;
-        }
-        if (s->position_wait >= 1u) {
-            const int32_t position_wait_left = (int32_t)s->position_wait - 1; /* 0 to 0 */
-            s->position_wait = (uint16_t)position_wait_left;
-        } else {
             s->position_wait = position_wait_start;
+        } else {
+            const int32_t position_wait_left = servo_f32_max32((int32_t)s->position_wait, 1) - 1; /* 0 to 0 */
+            s->position_wait = (uint16_t)position_wait_left;
         }
 
         /* Loop "speed". */
@@ -252,12 +255,10 @@ float servo_f32_step(servo_f32_state_t *s, float setpoint, float position, float
         }
         s->speed_integral = speed_integral;
         s->current_setpoint = speed_demand;
-    }
-    if (s->speed_wait >= 1u) {
-        const int32_t speed_wait_left = (int32_t)s->speed_wait - 1; /* 0 to 3 */
-        s->speed_wait = (uint16_t)speed_wait_left;
-    } else {
         s->speed_wait = speed_wait_start;
+    } else {
+        const int32_t speed_wait_left = servo_f32_max32((int32_t)s->speed_wait, 1) - 1; /* 0 to 3 */
+        s->speed_wait = (uint16_t)speed_wait_left;
     }
 
     /* Loop "current". */

@@ -110,7 +110,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define SERVO_F32_HASH (0xb030669aUL)
+#define SERVO_F32_HASH (0x2eefcc4aUL)
 
 /** The time from one step to the next, in seconds. */
 #define SERVO_F32_SAMPLE_TIME (0.0001)

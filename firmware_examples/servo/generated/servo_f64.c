@@ -108,6 +108,11 @@ static inline double servo_f64_min(double a, double b)
     return (a < b) ? a : b;
 }
 
+static inline int32_t servo_f64_max32(int32_t a, int32_t b)
+{
+    return (a > b) ? a : b;
+}
+
 static inline double servo_f64_max(double a, double b)
 {
     return (a > b) ? a : b;
@@ -229,12 +234,10 @@ double servo_f64_step(servo_f64_state_t *s, double setpoint, double position, do
                 }
             }
             s->speed_setpoint = position_demand;
-        }
-        if (s->position_wait >= 1u) {
-            const int32_t position_wait_left = (int32_t)s->position_wait - 1; /* 0 to 0 */
-            s->position_wait = (uint16_t)position_wait_left;
-        } else {
             s->position_wait = position_wait_start;
+        } else {
+            const int32_t position_wait_left = servo_f64_max32((int32_t)s->position_wait, 1) - 1; /* 0 to 0 */
+            s->position_wait = (uint16_t)position_wait_left;
         }
 
         /* Loop "speed". */
@@ -279,12 +282,10 @@ double servo_f64_step(servo_f64_state_t *s, double setpoint, double position, do
         }
         s->speed_integral = speed_integral;
         s->current_setpoint = speed_demand;
-    }
-    if (s->speed_wait >= 1u) {
-        const int32_t speed_wait_left = (int32_t)s->speed_wait - 1; /* 0 to 3 */
-        s->speed_wait = (uint16_t)speed_wait_left;
-    } else {
         s->speed_wait = speed_wait_start;
+    } else {
+        const int32_t speed_wait_left = servo_f64_max32((int32_t)s->speed_wait, 1) - 1; /* 0 to 3 */
+        s->speed_wait = (uint16_t)speed_wait_left;
     }
 
     /* Loop "current". */

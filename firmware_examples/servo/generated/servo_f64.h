@@ -110,7 +110,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define SERVO_F64_HASH (0x68ab0e52UL)
+#define SERVO_F64_HASH (0xf43cd10dUL)
 
 /** The time from one step to the next, in seconds. */
 #define SERVO_F64_SAMPLE_TIME (0.0001)

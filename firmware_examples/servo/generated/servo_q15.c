@@ -190,12 +190,10 @@ int16_t servo_q15_step(servo_q15_state_t *s, int16_t setpoint, int16_t position,
                 }
             }
             s->speed_setpoint = SERVO_Q15_SHIFT16(position_demand, 15);
-        }
-        if (s->position_wait >= 1u) {
-            const int32_t position_wait_left = (int32_t)s->position_wait - 1; /* 0 to 0 */
-            s->position_wait = (uint16_t)position_wait_left;
-        } else {
             s->position_wait = position_wait_start;
+        } else {
+            const int32_t position_wait_left = servo_q15_max32((int32_t)s->position_wait, 1) - 1; /* 0 to 0 */
+            s->position_wait = (uint16_t)position_wait_left;
         }
 
         /* Loop "speed". A count that the converter cannot give is clamped to its range. */
@@ -238,12 +236,10 @@ int16_t servo_q15_step(servo_q15_state_t *s, int16_t setpoint, int16_t position,
         }
         s->speed_integral = speed_integral;
         s->current_setpoint = SERVO_Q15_SHIFT16(speed_demand, 14);
-    }
-    if (s->speed_wait >= 1u) {
-        const int32_t speed_wait_left = (int32_t)s->speed_wait - 1; /* 0 to 3 */
-        s->speed_wait = (uint16_t)speed_wait_left;
-    } else {
         s->speed_wait = speed_wait_start;
+    } else {
+        const int32_t speed_wait_left = servo_q15_max32((int32_t)s->speed_wait, 1) - 1; /* 0 to 3 */
+        s->speed_wait = (uint16_t)speed_wait_left;
     }
 
     /* Loop "current". */

@@ -111,7 +111,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define SERVO_Q15_HASH (0x77b1d781UL)
+#define SERVO_Q15_HASH (0x6472dfc4UL)
 
 /** The time from one step to the next, in seconds. */
 #define SERVO_Q15_SAMPLE_TIME (0.0001)

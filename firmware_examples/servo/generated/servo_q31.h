@@ -113,7 +113,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define SERVO_Q31_HASH (0xbb46dc9dUL)
+#define SERVO_Q31_HASH (0x192949d5UL)
 
 /** The time from one step to the next, in seconds. */
 #define SERVO_Q31_SAMPLE_TIME (0.0001)

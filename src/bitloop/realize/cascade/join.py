@@ -126,19 +126,18 @@ class _Cascade:
         outer, counter = self._step(index - 1), self._counters.get(index - 1)
         if counter is None:
             return [*outer, *own]
+        keys, one = self._spec.loops[index - 1], ir.Const(1, CType.I32)
         left = ir.Var(f"{counter.name}_left", CType.I32)  # MISRA forbids the cast of a sum to unsigned
+        # The maximum only shows the proof that the counter is not 0 here. A compiler removes it.
         fewer = (
-            ir.Assign(left, ir.Op("-", cast(counter, CType.I32), ir.Const(1, CType.I32))),
+            ir.Assign(left, ir.Op("-", ir.Op("max", cast(counter, CType.I32), one), one)),
             ir.Assign(counter, cast(left, CType.U16)),
         )
-        keys = self._spec.loops[index - 1]
         pause = f'the steps of loop "{part.name}" between two of loop "{keys.name}"'
         restart = ir.Const(self._ratio(index - 1) - 1, CType.U16, f"{counter.name}_start", pause)
-        count = ir.If(
-            ir.Compare(">=", counter, ir.Const(1, CType.U16)), fewer, (ir.Assign(counter, restart),)
-        )
+        due = (*outer, _assigning(counter, restart))
         note = f'Loop "{keys.name}" runs once in {keys.every} steps.'
-        return [ir.If(ir.Unset(counter), tuple(outer), note=note), ir.Stage("counter", (count,)), *own]
+        return [ir.If(ir.Unset(counter), due, (ir.Stage("counter", fewer),), note=note), *own]
 
     def _init(self) -> Iterator[ir.Statement]:
         for part in self._parts:
