@@ -17,10 +17,13 @@ _ANGLES = np.geomspace(1e-6, math.pi, 500)
 """In radians for each sample of the outermost loop."""
 
 
-def actuator_gain(analysis: LoopAnalysis) -> float:
-    """The largest gain from the actuator to the first measurement, with all loops closed."""
+def output_gain(analysis: LoopAnalysis, loop: int = -1) -> float:
+    """The largest gain from a loop's output to the first measurement, with all loops closed.
+
+    The outermost loop is number 0, and the last one drives the actuator.
+    """
     if isinstance(analysis, CascadeAnalysis):
-        return float(_from_each_output(analysis)[-1].max())
+        return float(_from_each_output(analysis)[loop].max())
     return disturbance_gain(analysis)
 
 

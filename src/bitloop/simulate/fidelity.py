@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitloop.program.interface import CType, Field, Interface, Port, layout
-from bitloop.simulate.cascade_gains import actuator_gain, inner_uncertainty
+from bitloop.simulate.cascade_gains import inner_uncertainty, output_gain
 from bitloop.simulate.gains import other_counts
 from bitloop.simulate.ideal import ideal_stepper
 from bitloop.simulate.loop import ClosedLoop, Samples, physical, uncoded
@@ -117,7 +117,7 @@ class IdealComparison:
         level = max(abs(self._least), abs(self._most))
         resolution = 2 * abs(sensor.converter.step) + float(level) * 2**-20 * (sensor.ctype is not CType.F64)
         if design.analysis.stable:
-            resolution += 2 * abs(self._interface.output.converter.step) * actuator_gain(design.analysis)
+            resolution += 2 * abs(self._interface.output.converter.step) * output_gain(design.analysis)
             resolution += 2 * other_counts(design.analysis, self._interface)
             resolution += 2 * inner_uncertainty(design.analysis, self._interface, [0.0] * len(design.loops))
         return min(allowed, max(SHARE_OF_MOVE * move, resolution, float(level) * 2**-30))

@@ -1,6 +1,7 @@
 """How strongly a linear loop passes noise and rounding on to the plant's output. These are estimates."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -31,13 +32,33 @@ def frequency_response(model: TransferFunction, angles: Floats, sample_time: flo
 
 def noise_gain(analysis: LoopAnalysis, sensor: int = 0) -> float:
     """The standard deviation of the plant's first output under white noise of 1 at a sensor."""
-    power = _closed_loop_gains(analysis.paths)[1 + sensor] ** 2
-    return math.sqrt(float(np.sum(power * np.gradient(_ANGLES))) / math.pi)
+    return _under_white_noise(_closed_loop_gains(analysis.paths)[1 + sensor])
 
 
 def disturbance_gain(analysis: LoopAnalysis) -> float:
     """The largest gain from the plant's input to its first output, with the loop closed."""
     return float(_closed_loop_gains(analysis.paths)[0].max())
+
+
+def control_gains(analysis: LoopAnalysis) -> list[float]:
+    """The largest gain from each sensor to the controller's output, with the loop closed."""
+    return [float(gains.max()) for gains in _to_control(analysis)]
+
+
+def control_noise(analysis: LoopAnalysis, noise: Sequence[float]) -> float:
+    """The standard deviation of the controller's output, under white noise of these sizes at the sensors."""
+    pairs = zip(_to_control(analysis), noise, strict=False)
+    return math.hypot(*(sigma * _under_white_noise(gains) for gains, sigma in pairs))
+
+
+def _to_control(analysis: LoopAnalysis) -> list[Floats]:
+    paths = [[frequency_response(model, _ANGLES) for model in path] for path in analysis.paths]
+    difference = 1 + np.sum([plant * controller for plant, controller in paths], axis=0)
+    return [np.abs(controller / difference) for _, controller in paths]
+
+
+def _under_white_noise(gains: Floats) -> float:
+    return math.sqrt(float(np.sum(gains**2 * np.gradient(_ANGLES))) / math.pi)
 
 
 def own_path_gain(analysis: LoopAnalysis, path: TransferFunction) -> float:

@@ -17,8 +17,8 @@ from bitloop.simulate.gains import frequency_response
 from bitloop.simulate.open_loop import open_loop_scenarios
 from bitloop.simulate.setters import physical_setters
 from bitloop.simulate.step_scenarios import Keys, step_scenarios
-from bitloop.simulate.stimulus import Stimulus
-from bitloop.spec import Scenario, Spec
+from bitloop.simulate.stimulus import Floats, Stimulus
+from bitloop.spec import Scenario, Signal, Spec
 from bitloop.spec.naming import feedforward_name
 from bitloop.synthesis import Design
 from bitloop.synthesis.windup import loop_speed
@@ -344,18 +344,21 @@ def _recoverable(design: Design, make: _Maker) -> StandardScenario:
     interface = replace(spec_interface(spec), setters=tuple(physical_setters(design)))
     rest, turn = plant.output_offsets[0], float(spec.measurement.turn or 0)
     bound = 2 * max(rest - spec.measurement.range[0], spec.measurement.range[1] - rest)
-    (least, most), fate = spec.measurement.valid or (-math.inf, math.inf), ""
+    fate = ""
     for shrink in range(6 if design.analysis.stable else 0):
         scenario = make(0.25**shrink)
         stimulus = Stimulus.of(spec, scenario, plant)
         loop = ideal_loop(design, interface, stimulus.plant_state)
-        outputs = np.concatenate([loop.advance(chunk).plant_output for chunk in stimulus.chunks(interface)])
+        outputs, *others = np.hstack(
+            [loop.advance(chunk).plant_outputs for chunk in stimulus.chunks(interface)]
+        )
         end = outputs[-len(outputs) // 8 :]
-        low, high = spec.measurement.range
-        readings = (outputs - low) % turn + low if turn else np.clip(outputs, low, high)
-        if not (np.ptp(end) < turn if turn else np.abs(end - rest).max() <= bound):
+        further = zip(spec.measurements[1:], others, strict=False)
+        if invalid := [one.name for one, values in further if _leaves_valid(one, values)]:
+            fate = f'leaves the measurement.valid of "{invalid[0]}"'
+        elif not (np.ptp(end) < turn if turn else np.abs(end - rest).max() <= bound):
             fate = "runs away"
-        elif readings.min() < least or readings.max() > most:
+        elif _leaves_valid(spec.measurement, outputs):
             fate = "leaves measurement.valid"
         elif not shrink:
             return scenario
@@ -367,6 +370,12 @@ def _recoverable(design: Design, make: _Maker) -> StandardScenario:
                 "making them, and add a [[scenario]] with the largest that it makes",
             )
     return make(1.0)
+
+
+def _leaves_valid(signal: Signal, values: Floats) -> bool:
+    (low, high), turn = signal.range, float(signal.turn or 0)
+    readings = (values - low) % turn + low if turn else np.clip(values, low, high)
+    return bool(signal.valid and (readings.min() < signal.valid[0] or readings.max() > signal.valid[1]))
 
 
 def ideal_interface(measurement: tuple[float, float], output: tuple[float, float]) -> Interface:

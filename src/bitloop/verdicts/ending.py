@@ -3,17 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bitloop.lti import LoopAnalysis
+from bitloop.lti.step import SETTLING_BAND
 from bitloop.program.interface import Interface
+from bitloop.simulate.gains import control_noise
 from bitloop.spec import Spec
 from bitloop.synthesis import SampledPlant
-from bitloop.verdicts.envelope import Signals
+from bitloop.verdicts.effort import Effort
+from bitloop.verdicts.envelope import Signals, alternations, reversals
 from bitloop.verdicts.figures import with_unit
+from bitloop.verdicts.moving_inputs import ExplainedSwing
 from bitloop.verdicts.steps import END, Expected
+from bitloop.verdicts.validity import validity_words
 
 
 @dataclass(frozen=True)
@@ -32,19 +37,28 @@ class Ending:
     """The same from its beginning."""
     quiet: bool
     """Whether all other inputs are constant in the last two thirds of that stretch."""
-    explained_swing: float
-    """The swing that the inputs in the last two thirds of the run can cause. 0 if they are constant."""
+    explained: ExplainedSwing
+    """What the inputs in the last two thirds of the run can cause."""
     input_turns: int
     """How often those inputs change direction."""
+    events: Sequence[int]
+    """In order, the samples at which a function is called, or a sensor fault begins or ends."""
+    broken_sensor: bool
+    """Whether a sensor fault lasts through the end of the run."""
     setpoint: float
     disturbances: Sequence[float]
     """Both at the last sample."""
+    noise: Sequence[float]
+    """The standard deviation at each sensor."""
     allowed: float
     """A smaller error counts as being at the setpoint."""
     slipped: int
     """With `measurement.wrap`, the whole turns that the plant gained on the setpoint in the last third."""
     saturated: bool
     """Whether the last call of `saturated` named a direction."""
+    effort: Effort
+    invalid: tuple[int, float] | None
+    """A measurement that is not valid at the last sample, by its number, and its last value."""
     inner_limit: str | None = None
     """In a cascade, the limit of an inner loop's setpoint that holds at the end, in words."""
 
@@ -53,13 +67,32 @@ class Ending:
         tests = (
             self.slipping,
             self.held,
-            self.swinging,
+            self.blind,
+            lambda: None if self._noisy else self.swinging(),
             self.locked_up,
             self.stuck,
             self.stuck_inside,
             self.stalled,
+            lambda: self.effort.swinging(self._turns),
         )
         return next(filter(None, (test() for test in tests)), None)
+
+    def doubtful(self) -> str | None:
+        """A swing that the linear loop does not predict, while noise explains all that the output does."""
+        if not (self._noisy and (swing := self.swinging())):
+            return None
+        return (
+            f"{swing}. The noise may be the cause, because it alone moves the output as far. To tell, "
+            "run the scenario without noise, or limit ripple"
+        )
+
+    @property
+    def _noisy(self) -> bool:
+        if self.spec.loops or not (any(self.noise) and self.analysis.stable):
+            return False
+        last = (self.stretch or self.run).share(2 / 3)
+        swing = last.highest_output.max() - last.lowest_output.min()
+        return bool(swing <= 8 * control_noise(self.analysis, self.noise))
 
     def out_of_reach(self) -> str | None:
         """Whether the plant rests outside the measurement's range under every output."""
@@ -109,32 +142,47 @@ class Ending:
 
     def held(self) -> str | None:
         """Whether the plant ends where its readings are not valid, so that the controller does nothing."""
-        if self.spec.measurement.valid is None:
+        end = self.run.share(END)
+        if not self.invalid or end.highest_output.max() > end.lowest_output.min():
             return None
-        end, (low, high) = self.run.share(END), self.spec.measurement.valid
-        readings = map(
-            self.interface.measurements[0].converter.quantize, (end.lowest.min(), end.highest.max())
+        index, value = self.invalid
+        what, key = validity_words(self.spec, index)
+        return (
+            f"it ends with {what} at {with_unit(value, self.spec.measurements[index].unit)}, outside "
+            f"{key}. The controller ignores such readings, so its output stays at "
+            f"{with_unit(end.mean_output, self.spec.output.unit)}. Widen {key}, so that it "
+            "leaves out only what a broken sensor gives"
         )
-        if end.highest_output.max() > end.lowest_output.min() or any(low <= y <= high for y in readings):
+
+    def blind(self) -> str | None:
+        """Whether the sensor stays broken, with the plant away from the setpoint."""
+        end = self.run.share(END)
+        if not self.broken_sensor or abs(end.mean_error) <= self.allowed + self.explained.total:
             return None
         return (
-            f"it ends with the plant's output at {self._measured(float(end.lowest[-1]))}, outside "
-            f"measurement.valid. The controller ignores such readings, so its output stays at "
-            f"{with_unit(end.mean_output, self.spec.output.unit)}. Widen measurement.valid, so that it "
-            "leaves out only what a broken sensor gives"
+            f"its sensor_fault lasts to the end, with the plant's output at "
+            f"{self._measured(float(end.lowest[-1]))} and the setpoint at {self._measured(self.setpoint)}"
         )
 
     def stalled(self) -> str | None:
         """Whether an error remains because the integral is not allowed to remove it."""
-        limit, stretch = self.spec.controller.integral_limit, self.stretch
-        if not ((limit or self.saturated) and self.expected.has_integrator and stretch and self.quiet):
+        if not ((self.spec.controller.integral_limit or self.saturated) and self.expected.has_integrator):
             return None
+        stretch, explained = self.stretch or self.run, self._explained_in_stretch
         end, before = stretch.share(END), stretch.share(2 * END - 1, END)
-        if min(abs(end.lowest_error).min(), abs(end.highest_error).min()) <= self.allowed:
+        error = abs(end.mean_error)
+        if min(abs(end.lowest_error).min(), abs(end.highest_error).min()) <= self.allowed + explained:
             return None
-        if not 0.99 <= end.mean_error / (before.mean_error or math.inf) <= 1.01:
+        free = self._least_progress(error, end.samples)
+        if free <= 2 * self.expected.resolution + explained:  # too slow to tell in this run
             return None
-        if self.expected.limit_reached(end) is not None:
+        if abs(end.mean_error - before.mean_error) > min(error / 100, free / 10) + explained / 2:
+            return None
+        slew = (self.spec.output.rate_limit or math.inf) * self.spec.sample_time * end.samples
+        if (
+            self.expected.limit_reached(end) is not None
+            or abs(end.mean_output - before.mean_output) > slew / 10
+        ):
             return None
         cause = (
             "saturated is never called with 0"
@@ -145,6 +193,27 @@ class Ending:
             f"it comes to rest at {self._measured(self.setpoint + end.mean_error)}, with the setpoint at "
             f"{self._measured(self.setpoint)}. The integral cannot remove this error, because {cause}"
         )
+
+    def _least_progress(self, error: float, samples: int) -> float:
+        """How much of an error a free integral removes in this time, by the slowest part of the loop."""
+        spec, settling = self.spec, self.expected.settling
+        slowest = min(1.0, max(map(abs, self.analysis.poles), default=0.0))
+        left = slowest ** (samples * float(spec.period / self.analysis.sample_time))
+        if spec.setpoint.filter:
+            left = max(left, SETTLING_BAND ** (samples / settling) if settling else 1.0)
+        return float(
+            min(error * (1 - left), (spec.setpoint.rate_limit or math.inf) * spec.sample_time * samples)
+        )
+
+    @property
+    def _explained_in_stretch(self) -> float:
+        """The swing that moving inputs can cause late in the last stretch, or in the run if it has none."""
+        return self.explained.total if not self.stretch else 0.0 if self.quiet else self.explained.by_loads
+
+    @property
+    def _turns(self) -> int:
+        """Those of the inputs in the last two thirds of the run. An event counts as there and back."""
+        return self.input_turns + 2 * sum(3 * sample > self.run.samples for sample in self.events)
 
     def stuck(self) -> str | None:
         """Whether the output or the sensor ends at a limit, and the plant will not get to the setpoint."""
@@ -204,18 +273,37 @@ class Ending:
     def swinging(self) -> str | None:
         """Whether the plant oscillates by itself, and the oscillation does not die down."""
         parts = [(self.stretch, 0.0)] if self.stretch and self.quiet else []
-        parts += [(self.run, self.explained_swing)] if self.explained_swing else []
+        for whole, explained in (
+            (self.whole_stretch, self.explained.by_loads),
+            (self.run, self.explained.total),
+        ):
+            part = whole and self._between_events(whole)
+            if part and (explained or part is not whole):
+                parts.append((part, explained))
         found = (test(*part) for part in parts for test in (self._swings, self._swings_wider))
         return next(filter(None, found), None)
 
+    def _between_events(self, whole: Signals) -> Signals | None:
+        """Of a last part of the run, the longest piece with no event in its own last two thirds.
+
+        Those lie within the last two thirds of the whole. None if the loop calms down after that piece.
+        """
+        first = self.run.samples - whole.samples
+        late = [at for sample in self.events if 1 / 3 < (at := (sample - first) / whole.samples) < 1]
+        if not late:
+            return whole
+        pieces = [(max(begin, (1 - end) / 2), end) for begin, end in pairwise([0.0, *late, 1.0])]
+        piece = whole.share(*max(pieces, key=lambda ends: ends[1] - ends[0]))
+        return piece if whole.share(END).peak_error >= piece.share(2 / 3).swing / 4 else None
+
     def locked_up(self) -> str | None:
-        """Whether the output keeps going from limit to limit, much faster than the moving inputs turn."""
-        if not 0 < self.explained_swing < math.inf:
+        """Whether the output keeps going from limit to limit, much faster than the inputs turn."""
+        if not (self.explained.total or self._turns):
             return None
         late, last, (low, high) = self.run.share(1 / 3), self.run.share(END), self.expected.output_limits
         near = (high - low) / 100
-        passes = _alternations(late.highest_output > high - near, late.lowest_output < low + near)
-        if min(passes, _reversals(late)) <= 3 * (self.input_turns + 2):
+        passes = alternations(late.highest_output > high - near, late.lowest_output < low + near)
+        if min(passes, reversals(late)) <= 3 * (self._turns + 2):
             return None
         if last.swing <= max(2 * self.allowed, late.swing / 2):
             return None
@@ -230,11 +318,13 @@ class Ending:
         near = (high - low) / 100
         at_both_limits = late.lowest_output.min() < low + near and late.highest_output.max() > high - near
         to_both_sides = min(late.highest_error.max(), -late.lowest_error.min()) > self.allowed + explained
-        growing = part.share(1 / 2).peak_error > 1.2 * part.share(0, 1 / 2).peak_error
-        if not (at_both_limits and to_both_sides and growing):
+        later, earlier = part.share(1 / 2).peak_error, part.share(0, 1 / 2).peak_error
+        growing, lasting = later > 1.2 * earlier, later > 0.9 * earlier and reversals(late) >= 2
+        if not (at_both_limits and to_both_sides and (growing or lasting)):
             return None
         span = self._span(float(late.lowest.min()), float(late.highest.max()))
-        return f"it swings ever wider, from {span}, with the output at each limit in turn"
+        how = "swings ever wider" if growing else "is still swinging at the end"
+        return f"it {how}, from {span}, with the output at each limit in turn"
 
     def _swings(self, part: Signals, explained: float) -> str | None:
         middle, last = part.share(1 / 3, 2 / 3), part.share(2 / 3)
@@ -243,9 +333,10 @@ class Ending:
         least, most = last.lowest_output.min(), last.highest_output.max()
         strained = most - least > (high - low) / 4 or (least < most and (least <= low or most >= high))
         allowed = self.expected.resolution + self.expected.deadband if strained else self.allowed
-        if last.swing <= 2 * allowed + explained or min(_reversals(middle), _reversals(last)) < 1:
+        if last.swing <= 2 * allowed + explained or min(reversals(middle), reversals(last)) < 1:
             return None
-        if _reversals(part.share(1 / 3)) < 3:
+        # Before the linear loop has settled, a few swings are its own ringing.
+        if reversals(part.share(1 / 3)) < (6 if part.samples < self.expected.settling else 3):
             return None
         # A loop that converges loses at least half of its swing, or rings down at half its linear rate.
         ringing = max((abs(p) for p in self.analysis.poles if p.imag or p.real < 0), default=0.0)
@@ -277,7 +368,7 @@ class Ending:
         """Whether the output has been at its limit only briefly, and the other limit would do better."""
         goals = (self.plant.equilibrium(end, self.disturbances) for end in self.expected.output_limits)
         recent = stretch.share(max(0.0, 1 - self.expected.rise / stretch.samples))
-        brief = self.expected.limit_reached(recent) is None
+        brief = self.expected.limit_reached(recent) is None or stretch.samples < self.expected.settling
         return brief and any((goal - self.setpoint) * error < 0 for goal in goals)
 
     def _falls_over(self, farthest: float) -> bool:
@@ -300,17 +391,3 @@ class Ending:
 
     def _span(self, low: float, high: float) -> str:
         return f"{with_unit(low, '')} to {self._measured(high)}"
-
-
-def _reversals(signals: Signals) -> int:
-    """How often the error goes from the top third of its swing to the bottom third, or back."""
-    bottom, swing = signals.lowest_error.min(), signals.swing
-    return _alternations(
-        signals.highest_error > bottom + swing * 2 / 3, signals.lowest_error < bottom + swing / 3
-    )
-
-
-def _alternations(top: NDArray[np.bool_], bottom: NDArray[np.bool_]) -> int:
-    """How often a signal goes from the top to the bottom, or back. A block of samples may be at both."""
-    sides = top[top != bottom]
-    return int(np.count_nonzero(sides[1:] != sides[:-1]) + np.count_nonzero(top & bottom))

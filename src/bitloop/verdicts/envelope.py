@@ -31,6 +31,11 @@ class Signals:
     """The error and the controller's output at the samples, summed over a block."""
     count: Floats
 
+    @staticmethod
+    def of(values: Floats) -> "Signals":
+        """One signal in every place, to follow its swing."""
+        return Signals(values, values, values, values, values, values, values, values, np.ones(len(values)))
+
     def __len__(self) -> int:
         return len(self.count)
 
@@ -88,6 +93,20 @@ class Envelope:
         if len(self._parts) == 1:
             return self._parts[0]
         return Signals(*map(np.concatenate, zip(*(vars(part).values() for part in self._parts), strict=True)))
+
+
+def reversals(signals: Signals) -> int:
+    """How often the error goes from the top third of its swing to the bottom third, or back."""
+    bottom, swing = signals.lowest_error.min(), signals.swing
+    return alternations(
+        signals.highest_error > bottom + swing * 2 / 3, signals.lowest_error < bottom + swing / 3
+    )
+
+
+def alternations(top: NDArray[np.bool_], bottom: NDArray[np.bool_]) -> int:
+    """How often a signal goes from the top to the bottom, or back. A block of samples may be at both."""
+    sides = top[top != bottom]
+    return int(np.count_nonzero(sides[1:] != sides[:-1]) + np.count_nonzero(top & bottom))
 
 
 def _merged(signals: Signals, starts: NDArray[np.int64]) -> Signals:

@@ -10,20 +10,22 @@ import numpy as np
 from bitloop.lti import LoopAnalysis
 from bitloop.lti.step import SETTLING_BAND
 from bitloop.program.interface import CType, Interface
-from bitloop.simulate.cascade_gains import actuator_gain, inner_uncertainty
+from bitloop.simulate.cascade_gains import inner_uncertainty, output_gain
 from bitloop.simulate.gains import noise_gain, other_counts
 from bitloop.simulate.loop import Samples
 from bitloop.simulate.scenarios import StandardScenario
 from bitloop.simulate.stimulus import Chunk, Floats, Stimulus, first_sample
 from bitloop.spec import Require, Scenario, ScenarioRequire
 from bitloop.verdicts.circle import Turns
+from bitloop.verdicts.effort import Effort
 from bitloop.verdicts.ending import Ending
 from bitloop.verdicts.envelope import Envelope, Signals
 from bitloop.verdicts.figures import RESPONSE_LABELS, response_figure, with_unit
 from bitloop.verdicts.inner_limits import InnerLimits
 from bitloop.verdicts.moving_inputs import MovingInputs
 from bitloop.verdicts.results import ScenarioResponse
-from bitloop.verdicts.steps import Expected, StepResponses
+from bitloop.verdicts.steps import END, Expected, StepResponses
+from bitloop.verdicts.validity import Validity, validity_words
 
 _RIPPLE_FROM = 0.8
 """The ripple is measured from this share of the last stretch on."""
@@ -71,19 +73,19 @@ class Judge:
         """The inputs of `step` after the setpoint, and the last sample at which one changed."""
         self._moving = MovingInputs(stimulus.length // 3)
         self._inner = InnerLimits(stimulus, interface)
-        self._first_invalid: int | None = None
-        """The first sample at which the plant's output was outside `measurement.valid`."""
+        self._validity, self._effort = Validity(), Effort(stimulus, interface, analysis)
 
     def add(self, chunk: Chunk, samples: Samples) -> None:
         """Take the next chunk, with what a recording loop that has `between` set made of it."""
         with np.errstate(all="ignore"):
             self._follow_settings(chunk)
-            self._watch_validity(chunk, samples.plant_output)
+            self._validity = self._validity.add(chunk, samples, self._spec, self._interface)
+            self._effort.add(chunk, samples)
             self._inner.add(chunk, samples)
             nearest = chunk
             if self._sensor.period:
                 self._turns, chunk, nearest = self._turns.add(chunk, samples.plant_output)
-            self._moving = self._moving.add(chunk)
+            self._moving = self._moving.add(chunk, self._interface)
             signals = _signals(nearest, samples, self._interface)
             self._run.add(signals)
             self._steps.add(chunk, signals, self._expected)
@@ -103,19 +105,12 @@ class Judge:
         if changes.any():
             self._fed_at = chunk.start + int(np.flatnonzero(changes)[-1])
 
-    def _watch_validity(self, chunk: Chunk, plant_output: Floats) -> None:
-        if self._spec.measurement.valid and self._first_invalid is None:
-            low, high = self._spec.measurement.valid
-            for index in np.flatnonzero((plant_output < low) | (plant_output > high)):
-                if not low <= self._sensor.quantize(float(plant_output[index])) <= high:
-                    self._first_invalid = chunk.start + int(index)
-                    return
-
     def fork(self) -> "Judge":
         """A judge of its own for a second run that has been the same so far."""
         other = copy(self)
         other._steps, other._run = deepcopy(self._steps), deepcopy(self._run)
         other._inner = replace(self._inner, sums=dict(self._inner.sums))
+        other._effort = replace(self._effort, kept=deepcopy(self._effort.kept))
         return other
 
     def verdict(self) -> Regulation:
@@ -126,8 +121,10 @@ class Judge:
             runaway = ending.runaway()
             fatal = runaway or ending.out_of_reach()
             unsettled = None if fatal or not self._scenario.settles else ending.unsettled()
+            doubt = None if fatal or not self._scenario.settles else ending.doubtful()
         failures = [fatal] if fatal else list(self._missed_limits(response, ending))
         warnings = {} if fatal else dict(self._warnings(response))
+        warnings |= {"noise": doubt} if doubt else {}
         if unsettled:
             tables: list[Require | ScenarioRequire] = [self._spec.require, self._scenario.require]
             tables += [loop.require for loop in self._spec.loops[:1]]
@@ -158,8 +155,6 @@ class Judge:
             stretch = stretch.share(1 - left / stretch.samples)
         direction = stimulus.last_arguments("saturated", stimulus.length)
         move = (self._setpoints[1] - self._setpoints[0]) or run.peak_error
-        other_inputs_move = max(self._fed_at, *events) > self._moving.first
-        explained = self._moving.explained_swing(self._analysis, stimulus.plant)
         return Ending(
             spec=self._spec,
             interface=self._interface,
@@ -170,11 +165,18 @@ class Judge:
             stretch=stretch,
             whole_stretch=last_stretch,
             quiet=stretch is not None and changed_at <= stimulus.length - stretch.samples * 2 / 3,
-            explained_swing=math.inf if other_inputs_move else explained,
+            explained=self._moving.explained_swing(self._analysis, stimulus),
+            events=sorted({*events, *(fault.first for fault in stimulus.faults)}),
+            broken_sensor=any(
+                f.first <= END * stimulus.length and f.end >= stimulus.length for f in stimulus.faults
+            ),
             input_turns=self._moving.turns,
             setpoint=self._last_inputs[0],
             disturbances=self._last_inputs[1],
+            noise=stimulus.noise,
             allowed=max(SETTLING_BAND * move, self._expected.resolution, 1e-300) + self._expected.deadband,
+            effort=self._effort,
+            invalid=self._validity.last,
             inner_limit=self._inner.reached(),
             slipped=round(self._turns.slipped),
             saturated=bool(direction and direction[0]),
@@ -217,12 +219,13 @@ class Judge:
         step = self._steps.worst.get("overshoot")
         unseen = self._expected.resolution + self._expected.deadband
         beyond_noise = step.value - 100 * unseen / abs(step.size) if step else 0.0
-        if self._first_invalid is not None:
-            time = self._first_invalid * self._spec.sample_time
+        if self._validity.first:
+            sample, index = self._validity.first
+            what, key = validity_words(self._spec, index)
             yield (
                 "invalid",
-                f"the plant's output is outside measurement.valid at {time:.6g} s, so a sound sensor sets "
-                "bad_input and the output is held. Widen measurement.valid",
+                f"{what} is outside {key} at {sample * self._spec.sample_time:.6g} s, so a sound sensor sets "
+                f"bad_input and the output is held. Widen {key}",
             )
         if step and linear is not None and own.overshoot is None and beyond_noise > linear + 1e-6:
             yield (
@@ -279,7 +282,7 @@ def _expected(stimulus: Stimulus, interface: Interface, analysis: LoopAnalysis) 
         resolution += 2**-22 * abs(stimulus.initial)
     if analysis.stable and actuator.step:
         # A limit cycle of one count is normal, but not if the output has only a few counts.
-        resolution += min(abs(actuator.step), (actuator.high - actuator.low) / 100) * actuator_gain(analysis)
+        resolution += min(abs(actuator.step), (actuator.high - actuator.low) / 100) * output_gain(analysis)
     resolution += inner_uncertainty(analysis, interface, stimulus.noise)
     resolution += 2 * other_counts(analysis, interface)
     for index, sigma in enumerate(stimulus.noise[: len(analysis.paths)]):

@@ -42,7 +42,8 @@ class ReportData:
         for result in self.results:
             for failure in result.failures:
                 if not any(refusal in failure for refusal in self.refusals.values()):
-                    on = f" on {result.target}" if failure.startswith("not bit-exact") else ""
+                    of_target = failure.startswith("not bit-exact") or "require.step_cost" in failure
+                    on = f" on {result.target}" if of_target else ""
                     formats.setdefault(failure, {})[result.format + on] = None
         failed = (f"{', '.join(where)}: {failure}" for failure, where in formats.items())
         return (*dict.fromkeys(self.refusals.values()), *failed)
