@@ -85,6 +85,20 @@ def test_the_macros_convert_between_physical_values_and_counts(tmp_path, format)
     assert list(map(float, succeed(tmp_path / "a.out").split())) == pytest.approx([*expected, -2.5, 3, 0.1])
 
 
+@pytest.mark.parametrize(
+    ("counts", "expected"), [((0, 359), [270, 90, 0, 10]), ((179, -180), [-91, 89, 179, 169])]
+)
+def test_an_angle_beyond_the_range_loses_its_whole_turns(tmp_path, counts, expected):
+    sensor = {"range": (0, 359), "counts": counts, "wrap": True}
+    bitloop.generate(spec_of(pid(kp=1), measurement=sensor), tmp_path, formats="q15")
+    angles = ", ".join(f"C_Q15_SETPOINT_FROM_PHYSICAL({angle})" for angle in (-90, 450, 359.7, 720010))
+    program = f"static const int16_t k[] = {{{angles}}};"
+    program += 'int main(void) { for (int i = 0; i < 4; i++) printf("%d ", k[i]); }'
+    (tmp_path / "main.c").write_text(f'#include <stdio.h>\n#include "c_q15.h"\n{program}')
+    succeed("gcc", "-Wall", "-Wconversion", "-Werror", "main.c", cwd=tmp_path)
+    assert list(map(int, succeed(tmp_path / "a.out").split())) == expected
+
+
 def test_every_number_in_a_function_has_a_name_and_a_meaning(sources):
     for source in sources:
         functions = re.split(

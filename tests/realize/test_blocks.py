@@ -192,3 +192,42 @@ def test_a_slow_ramp_is_proven_in_float32(tmp_path):
     """Each change is below the last place of the largest setpoint that a float step accepts."""
     spec = spec_of(pid(kp=1, ki=1), sample_time=0.01, setpoint={"rate_limit": 0.01})
     assert bitloop.generate(spec, tmp_path, formats="f32")
+
+
+@pytest.mark.parametrize("format", ARITHMETIC)
+@pytest.mark.parametrize("counts", [None, (2400, 0)], ids=["upright", "inverting"])
+def test_the_integral_follows_a_limit_inward(format, counts):
+    """From 10 V to a limit of 2 V. The first step with an error of -1 then gives 2 - kp - ki * T."""
+    pair = Pair(spec_with(pid(kp=0.5, ki=10), output={"adjustable": True, "counts": counts}), format)
+    pair.call("resume", 100, 100, 10)
+    pair.call("limit", -1, 2)
+    assert pair.call("step", 150, 100) == pytest.approx((2, 2), abs=0.01)
+    assert pair.call("step", 99, 100) == pytest.approx((1.49, 1.49), abs=0.01)
+    pair.call("limit", 5, 3)
+    assert pair.call("step", 300, 100) == pytest.approx((3, 3), abs=0.01)
+
+
+def test_a_brief_feedforward_beyond_a_limit_leaves_the_integral_alone():
+    spec = spec_with(pid(kp=0.5, ki=10), output={"adjustable": True}, feedforward={"range": (-12, 12)})
+    pair = Pair(spec, "q31")
+    pair.call("resume", 100, 100, 0, 8)
+    assert pair.call("step", 110, 100, 12) == pytest.approx((12, 12), abs=1e-5)
+    assert pair.call("step", 100, 100, 0) == pytest.approx((8, 8), abs=1e-5)
+
+
+@pytest.mark.parametrize("tunable", [{}, {"tunable": GAINS}], ids=["constant", "tunable"])
+def test_limits_that_move_under_a_weight_and_offsets(tunable):
+    controller = pid(kp=0.05, ki=1, setpoint_weight=0.8, integral_limit=20, **tunable)
+    counts = {"counts": (-3_000_000, 600_000)}
+    feedforward = {"range": (-4, 6), **counts}
+    spec = spec_with(controller, counts, {"adjustable": True, **counts}, feedforward=feedforward)
+    assert max(abs(got - wanted) for got, wanted in wander(Pair(spec, "q31"), seed=4)) < 1e-3
+
+
+def test_an_integral_limit_that_a_setpoint_weight_would_use_up_gives_a_warning():
+    def warnings(limit):
+        controller = pid(kp=0.1, ki=1, setpoint_weight=0.5, integral_limit=limit)
+        return "".join(design(spec_with(controller)).warnings)
+
+    assert "Set integral_limit = [-12, 30]" in warnings(12)
+    assert "integral_limit" not in warnings((-12, 30))

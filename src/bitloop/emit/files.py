@@ -109,6 +109,7 @@ def _value(value: Port | Setting) -> dict[str, Any]:
         "name": value.name,
         "conversion": comment(conversion),
         "ends": [float(low), float(high)],
+        "turn": int(high - low) + 1 if isinstance(value, Port) and value.period else None,
         **{key: literal(number, value.ctype) for key, number in numbers.items()},
         **{f"{key}_text": comment(physical(value, number)) for key, number in numbers.items()},
     }

@@ -40,7 +40,8 @@ def declarations(program: Program, bumpless: bool) -> Iterator[Declaration]:
         "Bumpless transfer from manual control: a step with these inputs will return this output."
         if bumpless
         else "Take over at these inputs without a transient. Bumpless transfer needs an integrator or a slow "
-        "pole, and this controller has neither, so its next output may differ from the one given.",
+        "pole in the loop that drives the output. It has neither, so the next output may differ from the one "
+        "given.",
     )
     if interface.split:
         brief = "The first half of a split step. It returns the same output early, and changes nothing."

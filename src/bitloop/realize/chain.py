@@ -44,7 +44,8 @@ def chain(interface: Interface, design: Design, structure: Structure, arithmetic
         given, reading = check.check(interface.setpoint), check.check(sensor)
         measurement = parts.filtered(f"{sensor.name}_", filters.measurement, reading, reading, sensor)
         setpoint = parts.setpoint(given, reading)
-        feedforward = parts.feedforward(setpoint, reading if setpoint != given else given)
+        from_reading = spec.setpoint.rate_limit or filters.setpoint
+        feedforward = parts.feedforward(setpoint, reading if from_reading else setpoint)
         inputs = Inputs(setpoint, measurement)
         if shaped or (spec.controller.deadband and not sensor.period):
             inputs = parts.add(CommonScale(parts.builder(), setpoint, measurement, sensor)).inputs

@@ -10,6 +10,7 @@ from typing import Any
 from bitloop.simulate.setters import physical_setters
 from bitloop.spec import Scenario, Spec
 from bitloop.synthesis import Design
+from bitloop.synthesis.common_keys import has_one_integrator
 
 Keys = Callable[[float], dict[str, Any]]
 """A scenario's keys, at a share of its full size. They are added to a run that goes to one setpoint."""
@@ -50,11 +51,14 @@ def _of_one_loop(design: Design, span: float, level: float) -> Iterator[tuple[st
         yield "moving limits", lambda size: _moving_limits(design, span, level, size)
     if spec.controller.external_saturation:
         directions = [(0, 1), (span / 8, -1), (span / 4, 0), (span, -1), (1.5 * span, 1), (2 * span, 0)]
+        if not has_one_integrator(design):
+            # The plant follows the output all the same. That misleads observer anti-windup, so it is brief.
+            directions = [(k * spec.sample_time, direction) for k, direction in enumerate((1, 1, -1, -1, 0))]
         yield "external saturation", lambda _: {"saturated": directions}
     if _has_standard_tune(spec):
         yield "tune", lambda size: _tune(design, span, size)
     if (reading := _invalid_reading(design)) is not None:
-        burst = {"time": 1.5 * span, "reading": reading, "duration": 4 * spec.sample_time}
+        burst = {"time": 1.5 * span, "reading": reading, "duration": 2 * spec.sample_time}
         yield "bad readings", lambda _: {"sensor_fault": [(0, reading), (span / 16, reading), burst]}
 
 

@@ -312,7 +312,5 @@ def _packed(interface: Interface, calls: Sequence[TimedCall]) -> dict[int, list[
             last[call.function][index] if value is None else argument(field, value)
             for index, (field, value) in enumerate(zip(fields, call.arguments, strict=True))
         ]
-        if [field.name for field in fields] == ["low", "high"]:
-            values.sort()  # with an inverting converter, the lower limit is the larger count
         found.setdefault(call.sample, []).append(Call(call.function, layout(fields).pack(*values)))
     return found

@@ -9,7 +9,12 @@ from bitloop.spec.loop_spec import LoopSpec
 from bitloop.synthesis import cautions
 from bitloop.synthesis.blame import blame
 from bitloop.synthesis.cascade.tuning import design_cascade
-from bitloop.synthesis.common_keys import about_tunable_gain, about_wrap, check_common_keys
+from bitloop.synthesis.common_keys import (
+    about_integral_limit,
+    about_tunable_gain,
+    about_wrap,
+    check_common_keys,
+)
 from bitloop.synthesis.families import DESIGNERS
 from bitloop.synthesis.family import DesignRequest, Keys, Retry
 from bitloop.synthesis.filters import sampled_filters
@@ -63,7 +68,7 @@ def _design(spec: Spec, retry: Retry) -> Design:
         _retry=retry,
     )
     check_common_keys(found)
-    more = (*about_tunable_gain(found), *about_wrap(found))
+    more = (*about_tunable_gain(found), *about_integral_limit(found), *about_wrap(found))
     return replace(found, warnings=found.warnings + more) if more else found
 
 

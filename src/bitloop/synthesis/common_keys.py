@@ -43,10 +43,27 @@ def about_tunable_gain(design: Design) -> Iterator[str]:
             f"{around[0]:.4g} < gain < {around[1]:.4g}: narrow the range, unless the gain follows "
             "a change in the plant"
         )
-    if keys.bumpless and not _slow_part(design)[1]:
+    if keys.bumpless and not has_one_integrator(design):
         yield (
             "bumpless tuning needs a single integrator as the only slow pole, so a new gain acts at once: "
             "set tunable.bumpless = false to say that this is meant"
+        )
+
+
+def about_integral_limit(design: Design) -> Iterator[str]:
+    """At rest the proportional term of a weighted PID is not zero, and the integral has to cancel it."""
+    law, limit = design.law, design.spec.controller.integral_limit
+    if not (limit and isinstance(law, PidLaw) and law.setpoint_weight != 1):
+        return
+    share = float(law.kp * (1 - law.setpoint_weight))
+    least, most = sorted(share * end + 0.0 for end in design.spec.measurement.range)
+    low, high = design.spec.output.range
+    if limit[0] > least + max(low, 0) or limit[1] < most + min(high, 0):
+        yield (
+            "with controller.setpoint_weight, the integral also has to hold kp * (1 - weight) * measurement, "
+            f"which is {least:.4g} to {most:.4g}. controller.integral_limit is too narrow for that, so the "
+            "output can kick at the start, or never reach the setpoint. "
+            f"Set integral_limit = [{least + limit[0]:.4g}, {most + limit[1]:.4g}], or setpoint_weight = 1"
         )
 
 
@@ -67,6 +84,11 @@ def about_wrap(design: Design) -> Iterator[str]:
 def can_wind_up(design: Design) -> bool:
     """Whether the controller has an integrator or another slow pole."""
     return _slow_part(design)[0]
+
+
+def has_one_integrator(design: Design) -> bool:
+    """Whether one integrator is the only part of the controller that can wind up."""
+    return _slow_part(design)[1]
 
 
 def _slow_part(design: Design) -> tuple[bool, bool]:

@@ -28,10 +28,10 @@ class AdjustableLimits(Block):
         )
         self._arguments = tuple(
             Setting(name, port.ctype, *port.limits, first, port.scale, port.offset, port.unit)
-            for name, first in zip(("low", "high"), port.limits, strict=True)
+            for name, first in zip(("low", "high"), port.limits[:: 1 if port.scale > 0 else -1], strict=True)
         )
         note = "Move the output's limits. Each is clamped to the output's range. If low > high, high wins."
-        note += " low is the smaller count, which is the larger physical value." if port.scale < 0 else ""
+        note += " These are meant physically, so low is the larger count." if port.scale < 0 else ""
         self.setters = {"limit": SetterPart(self._arguments, self._limit, note)}
 
     def init(self) -> None:
@@ -42,8 +42,10 @@ class AdjustableLimits(Block):
         code, (low, high) = self.code, (ir.Var(one.name, one.ctype) for one in self._arguments)
         if self._hold and low.ctype.is_float:
             code.add(ir.If(ir.NotFinite((low, high)), self._hold.reject_call()))
-        code.assign(self._high, self._demand.from_output(code, high))
-        code.assign(self._low, ir.Op("min", self._demand.from_output(code, low), self._high))
+        upright = self._demand.port.scale > 0
+        winner, other = (self._high, self._low) if upright else (self._low, self._high)
+        code.assign(winner, self._demand.from_output(code, high))
+        code.assign(other, ir.Op("min" if upright else "max", self._demand.from_output(code, low), winner))
 
 
 class RateLimit(Block):

@@ -63,7 +63,7 @@ class Controller(Block):
         if (structure.derivative and not self._on_circle) or self._cancels_weight:
             self._started = code.flag("started", "0 until the first step", 1)
         terms = self._terms(signals)
-        self._slow = self._slow_part(list(terms.values()), error, actuator)
+        self._slow = self._slow_part(terms, error, actuator)
         self.demand = demand = self._slow.demand
         self._bumpless = None
         if structure.tunable and structure.bumpless and isinstance(self._slow, Integrator):
@@ -95,12 +95,14 @@ class Controller(Block):
     def _feedforward(self) -> list[Term]:
         return [one.term for one in self._inputs.feedforward]
 
-    def _slow_part(self, feedback: list[Term], error: ScaledValue, actuator: Port) -> SlowPart:
+    def _slow_part(self, by_source: dict[Source, Term], error: ScaledValue, actuator: Port) -> SlowPart:
+        feedback = list(by_source.values())
         code, structure, gains, sensor = self.code, self._structure, self._gains, self._sensor
         terms = feedback + self._feedforward
         if action := structure.integral:
             external = structure.external_saturation
-            return Integrator(code, action, gains, terms, feedback, error, sensor, actuator, external)
+            weight = [term for source, term in by_source.items() if source in (Input.SETPOINT, Input.OFFSET)]
+            return Integrator(code, action, gains, terms, feedback, weight, error, sensor, actuator, external)
         if structure.observer:
             return ObserverForm(code, structure.observer, gains, terms, error, sensor, actuator)
         if structure.resonators:

@@ -26,17 +26,21 @@ class Integrator(SlowPart):
         gains: Gains,
         terms: Sequence[Term],
         feedback: Sequence[Term],
+        weight: Sequence[Term],
         error: ScaledValue,
         sensor: Port,
         port: Port,
         external_saturation: bool,
     ) -> None:
-        """`feedback` are those of the `terms` that are no feedforward."""
+        """`feedback` are the `terms` before the feedforward's, and `weight` those of a setpoint weight."""
         arithmetic = code.arithmetic
         self._action, self._gain = (
             action,
             gains.term("k_integral", action.gain, error, "the integral gain times the sample time"),
         )
+        self._weight, self._feedforward = weight, terms[len(feedback) :]
+        self._no_feedforward = -gains.feedforward_bias
+        """The sum of the feedforward's terms where it is physically zero."""
         bias = gains.initial(gains.bias)
         first = gains.first_output + gains.feedforward_bias if action.gain != Affine() else bias
         # At rest the integral is the output less the terms that do not vanish with the error.
@@ -46,16 +50,16 @@ class Integrator(SlowPart):
         """Whether an error that gives a huge increment gives a huge demand too, in the same step."""
         cut_short = external_saturation or action.limit is not None
         # Within the limits the integral is the output less the terms, and saturation makes it no larger.
-        increment = peak_of([self._gain]) * (1 + action.share * cut_short)
+        increment = peak_of([self._gain]) * (1 + cut_short)
         peak = max(port.peak + peak_of(terms), gains.peak(gains.bias)) + increment + 4 * arithmetic.half(0)
         bound = action.bound / abs(Fraction(port.scale))
-        reach = abs(bias) + bound
-        if action.tracking_gain:  # where tracking balances the increment, the integral stops by itself
-            reach = min(reach, (peak + increment / action.tracking_gain) * MARGIN)
-        stop = reach
+        reach = stop = abs(bias) + bound
         self._may_be_wild = arithmetic.is_float and error.peak > 2 * sensor.span
-        if action.tracking_gain and self._may_be_wild:  # as far as readings within the range can take it
-            stop = min(reach, (port.peak + reach / 2 ** (FLOAT_REACH - 1)) * MARGIN)
+        if action.tracking_gain:  # where tracking balances the increment, the integral stops by itself
+            balance = (peak + increment / action.tracking_gain) * MARGIN
+            reach = stop = min(reach, balance)
+            if self._may_be_wild:  # as far as readings within the range can take it
+                stop = min(reach, (port.peak + balance / 2 ** (FLOAT_REACH - 1)) * MARGIN)
         self._ends = max(bias - bound, -stop), min(bias + bound, stop)
         self._limited = action.limit is not None
         if action.limit:
@@ -108,6 +112,7 @@ class Integrator(SlowPart):
                         code.assign(integral, stored)
                 else:
                     code.assign(integral, ir.Op("min" if upper else "max", integral, stored))
+                self._follow_limit(integral, upper)
                 value = ir.Op("max" if upper else "min", value, integral)
             elif rule is Rule.NONE:
                 value = integral
@@ -124,6 +129,26 @@ class Integrator(SlowPart):
         for statement in () if self._saturates_at_once else guard:
             code.add(statement)
         code.assign(stored, integral)
+
+    def _follow_limit(self, integral: ir.Var, upper: bool) -> None:
+        """Take back what the integral holds beyond a limit that has moved inward.
+
+        Feedforward toward the limit does not count. It may be brief, and the integral is needed after it.
+        """
+        if not self.demand.adjustable:
+            return
+        code, bits = self._code, self.demand.fraction_bits
+        end: ir.Expr = self.demand.adjustable[upper]
+        if self._weight:
+            end = ir.Op("-", end, code.sum(self._weight, bits))
+        if self._feedforward:
+            note = "a feedforward of zero, in the accumulator"
+            zero = code.arithmetic.constant(
+                self._no_feedforward, bits, integral.ctype, "no_feedforward", note
+            )
+            end = ir.Op("-", end, ir.Op("min" if upper else "max", code.sum(self._feedforward, bits), zero))
+        note = "The limit may have moved inward, past the integral."
+        code.assign(integral, ir.Op("min" if upper else "max", integral, end), note)
 
     def _cut_short(self, demand: ir.Var, increment: ir.Var, integral: ir.Var) -> None:
         """Take back the part of the increment that is not allowed, from the integral and from the demand."""

@@ -32,14 +32,12 @@ def cascade(design: Design, inputs: Sequence[Port], output: Port, single: Single
     step, resume = list[str](), ["cascade_count = 0"]
     for index, loop in enumerate(loops):
         inside = loops[index + 1 :]
-        # Whether the loops inside can still follow: the nearest one that is at a limit decides.
-        blocked = (
-            f"{loops[-1].own}blocked" if design.loops[-1].design.spec.controller.external_saturation else "0"
-        )
-        for inner in reversed(inside):
-            blocked = f"({inner.own}cut or {inner.action} * {blocked})"
+        # A loop is at a limit if it is itself, or else if what it drives was at its last step.
+        external = f"{loop.own}blocked" if loop.design.spec.controller.external_saturation else "0"
+        blocked = f"{inside[0].own}cut" if inside else external
         told = loop.call("saturated", {"direction": blocked}) if inside else []
-        step += [f"if not cascade_count % {loop.every}:", *indent([*told, *loop.step, loop.cut])]
+        cut = f"{loop.cut} or {loop.action} * {blocked}"
+        step += [f"if not cascade_count % {loop.every}:", *indent([*told, *loop.step, cut])]
         resume += loop.call("resume", {"output": f"v_{inside[0].name}" if inside else "v_output"})
         resume += [
             f"{loop.own}cut = 0",

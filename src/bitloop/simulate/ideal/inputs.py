@@ -36,7 +36,7 @@ def setpoint_and_feedforward(equations: Equations, design: Design, reading: str)
         equations.state["ramp"] = 0.0
         equations.begin(f"ramp = {reading}")
         equations.both(
-            f"ramped = ramp + min(max({short_way('v_setpoint - ramp', turn)}, {-step!r}), {step!r})"
+            f"ramped = ramp + min(max({short_way(f'{source} - ramp', turn)}, {-step!r}), {step!r})"
         )
         equations.step.append("ramp = ramped")
         source = "ramped"

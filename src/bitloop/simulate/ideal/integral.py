@@ -9,6 +9,24 @@ CONDITIONAL_INTEGRATION = (
 )
 
 
+def clamping(spec: Spec, weight: str = "0.0") -> list[str]:
+    """Conditional integration, and an integral that follows a limit inward.
+
+    `weight` is what a setpoint weight adds to the demand.
+    """
+    if not spec.output.adjustable:
+        return [*CONDITIONAL_INTEGRATION]
+    least, most = ("least", "most") if spec.output.rate_limit else ("low", "high")
+    fed = "feedforward" if spec.feedforward.range or spec.feedforward.tf else "0.0"
+    return [
+        "on_limit = integral + increment + (result - demand)",
+        *CONDITIONAL_INTEGRATION,
+        f"if demand > high: integral = max(on_limit, min(integral, {most} - {weight} - min({fed}, 0.0)))",
+        f"if demand < low: integral = min(on_limit, max(integral, {least} - {weight} - max({fed}, 0.0)))",
+        f"integral = {within_limits(spec, 'integral')}",
+    ]
+
+
 def allowed_increment(spec: Spec) -> list[str]:
     """Cut `increment` to what external saturation and the integral's own limits allow."""
     keys = spec.controller

@@ -15,9 +15,7 @@ def before_controller(equations: Equations, spec: Spec, output: Port) -> None:
     equations.resume += ["manual = min(max(v_output, low), high)", "last = manual"]
     if spec.output.adjustable:
         first, second = (f"min(max(v_{name}, {low!r}), {high!r})" for name in ("low", "high"))
-        # The arguments are ordered as counts, which an inverting converter turns round.
         ends = [f"high = {second}", f"low = min({first}, high)"]
-        ends = [f"low = {second}", f"high = max({first}, low)"] if output.scale < 0 else ends
         equations.setters["limit"] = [*ends, "last = min(max(last, low), high)"]
     if spec.output.rate_limit:
         step = spec.output.rate_limit * spec.sample_time

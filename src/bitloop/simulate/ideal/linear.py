@@ -8,9 +8,9 @@ from functools import lru_cache
 from bitloop.lti.polynomial import Polynomial, divide, evaluate, multiply, pad, scale, subtract
 from bitloop.simulate.ideal.equations import SATURATE, Equations, first_output
 from bitloop.simulate.ideal.integral import (
-    CONDITIONAL_INTEGRATION,
     allowed_increment,
     bumpless,
+    clamping,
     within_limits,
 )
 from bitloop.simulate.ideal.modal import modal_output, modal_states, needs_modes
@@ -39,7 +39,7 @@ def linear(equations: Equations, design: Design, law: LinearLaw) -> None:
             f"increment = {float(evaluate(split.slow_num, 1))!r} * {error}",
             *allowed_increment(spec),
         ]
-        equations.step += [f"demand = {terms} + integral", SATURATE, *CONDITIONAL_INTEGRATION]
+        equations.step += [f"demand = {terms} + integral", SATURATE, *clamping(spec)]
         equations.resume.append(f"integral = {within_limits(spec, f'manual - ({terms})')}")
         if law.gain and spec.controller.bumpless:
             equations.setters["tune"] = bumpless(spec, terms, equations.setters["tune"])

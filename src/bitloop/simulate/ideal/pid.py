@@ -2,9 +2,9 @@
 
 from bitloop.simulate.ideal.equations import SATURATE, Equations, first_output, short_way
 from bitloop.simulate.ideal.integral import (
-    CONDITIONAL_INTEGRATION,
     allowed_increment,
     bumpless,
+    clamping,
     within_limits,
 )
 from bitloop.synthesis import Design
@@ -80,8 +80,9 @@ def _derivative(equations: Equations, law: PidLaw, turn: float) -> None:
 
 def _integration(design: Design, law: PidLaw) -> list[str]:
     if law.anti_windup == "clamp":
-        velocity = law.form == "velocity"
-        return ["integral += increment + (result - demand)"] if velocity else [*CONDITIONAL_INTEGRATION]
+        if law.form == "velocity":
+            return ["integral += increment + (result - demand)"]
+        return clamping(design.spec, "kp * (weighted - error)")
     bound = float(integral_limit(design.spec, law))
     return [
         f"integral += increment + {float(law.tracking_gain)!r} * (result - demand)",
