@@ -1,12 +1,15 @@
 """Version 1 of the baseline for the released signature, and version 2 for any other."""
 
 import json
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from support import drive, toy
 from support.controllers import pid, spec_of
 
+import bitloop
 from bitloop.program.interface import Role
 from bitloop.regression import baseline, differences
 from bitloop.regression.baseline import Baseline, FormatRecord, SourceText
@@ -99,3 +102,11 @@ def test_scenarios_keep_the_hash_that_the_release_gave_them():
 
     assert hashed(first, second) == "15b619108a96e6ee"
     assert hashed(first | {"initial": 0.25}, second) != "15b619108a96e6ee"
+
+
+def test_a_committed_baseline_of_version_2_still_checks_its_c(tmp_path, edit):
+    folder = shutil.copytree(Path(__file__).parent / "fixtures" / "v2", tmp_path / "team")
+    assert json.loads((folder / "drive.baseline.json").read_text())["format_version"] == 2
+    assert bitloop.check(folder / "drive.toml").passed
+    edit(folder / "generated" / "drive_q15.c", "s->current_limit_high = (", "s->current_limit_high = -(")
+    assert not bitloop.check(folder / "drive.toml").passed
