@@ -120,6 +120,7 @@ float motor_f32_step(motor_f32_state_t *s, float setpoint, float measurement)
     const float k_derivative = -0.06666667f;          /* the gain on change */
     const float filtered_coefficient = 0.33333334f;   /* how fast filtered follows */
     const float k_integral = 0.002f;                  /* the integral gain times the sample time */
+    const float no_feedforward = 0.0f;                /* a feedforward of zero, in the accumulator */
     const float span = 1023.00195f;                   /* the largest error within the range */
     const float rest_low = -47.84f;                   /* the least integral at rest */
     const float rest_high = 47.84f;                   /* the greatest integral at rest */
@@ -172,6 +173,9 @@ float motor_f32_step(motor_f32_state_t *s, float setpoint, float measurement)
     /* Anti-windup by clamping: in saturation the integral grows only as far as the output can follow. */
     if (demand > s->limit_high) {
         integral = motor_f32_min(integral, s->integral);
+
+        /* The limit may have moved inward, past the integral. */
+        integral = motor_f32_min(integral, s->limit_high - (k_setpoint * setpoint_value) - motor_f32_min(setpoint_forward_value, no_feedforward));
         integral = motor_f32_max(s->limit_high - terms + increment, integral);
         demand = s->limit_high;
 
@@ -182,6 +186,9 @@ float motor_f32_step(motor_f32_state_t *s, float setpoint, float measurement)
         }
     } else if (demand < s->limit_low) {
         integral = motor_f32_max(integral, s->integral);
+
+        /* The limit may have moved inward, past the integral. */
+        integral = motor_f32_max(integral, s->limit_low - (k_setpoint * setpoint_value) - motor_f32_max(setpoint_forward_value, no_feedforward));
         integral = motor_f32_min(s->limit_low - terms + increment, integral);
         demand = s->limit_low;
 

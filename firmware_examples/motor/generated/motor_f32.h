@@ -65,7 +65,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define MOTOR_F32_HASH (0x0c273a20UL)
+#define MOTOR_F32_HASH (0x1389120cUL)
 
 /** The time from one step to the next, in seconds. */
 #define MOTOR_F32_SAMPLE_TIME (0.001)

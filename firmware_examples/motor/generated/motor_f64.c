@@ -147,6 +147,7 @@ double motor_f64_step(motor_f64_state_t *s, double setpoint, double measurement)
     const double k_derivative = -0.06666666666666667;       /* the gain on change */
     const double filtered_coefficient = 0.3333333333333333; /* how fast filtered follows */
     const double k_integral = 0.002;                        /* the integral gain times the sample time */
+    const double no_feedforward = 0.0;                      /* a feedforward of zero, in the accumulator */
     const double span = 1023.0000000000036;                 /* the largest error within the range */
     const double rest_low = -47.84;                         /* the least integral at rest */
     const double rest_high = 47.84;                         /* the greatest integral at rest */
@@ -199,6 +200,9 @@ double motor_f64_step(motor_f64_state_t *s, double setpoint, double measurement)
     /* Anti-windup by clamping: in saturation the integral grows only as far as the output can follow. */
     if (demand > s->limit_high) {
         integral = motor_f64_min(integral, s->integral);
+
+        /* The limit may have moved inward, past the integral. */
+        integral = motor_f64_min(integral, motor_f64_add(motor_f64_add(s->limit_high, -(k_setpoint * setpoint_value)), -motor_f64_min(setpoint_forward_value, no_feedforward)));
         integral = motor_f64_max(motor_f64_add(motor_f64_add(s->limit_high, -terms), increment), integral);
         demand = s->limit_high;
 
@@ -209,6 +213,9 @@ double motor_f64_step(motor_f64_state_t *s, double setpoint, double measurement)
         }
     } else if (demand < s->limit_low) {
         integral = motor_f64_max(integral, s->integral);
+
+        /* The limit may have moved inward, past the integral. */
+        integral = motor_f64_max(integral, motor_f64_add(motor_f64_add(s->limit_low, -(k_setpoint * setpoint_value)), -motor_f64_max(setpoint_forward_value, no_feedforward)));
         integral = motor_f64_min(motor_f64_add(motor_f64_add(s->limit_low, -terms), increment), integral);
         demand = s->limit_low;
 

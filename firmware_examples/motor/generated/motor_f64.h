@@ -65,7 +65,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define MOTOR_F64_HASH (0xe4bc415eUL)
+#define MOTOR_F64_HASH (0x807b6b4bUL)
 
 /** The time from one step to the next, in seconds. */
 #define MOTOR_F64_SAMPLE_TIME (0.001)

@@ -145,6 +145,7 @@ int16_t motor_q15_step(motor_q15_state_t *s, int16_t setpoint, int16_t measureme
     const int32_t k_derivative = -2276;             /* the gain on change (-0.0666666667 in physical units): -4.44444444 * 2^9 */
     const int32_t filtered_coefficient = 5461;      /* how fast filtered follows: 0.333333333 * 2^14 */
     const int32_t k_integral = 4369;                /* the integral gain times the sample time (0.002 in physical units): 0.133333333 * 2^15 */
+    const int32_t no_feedforward = 27962027;        /* a feedforward of zero, in the accumulator */
 
     /* A count that the converter cannot give is clamped to its range. */
     const int32_t setpoint_count = motor_q15_clamp32((int32_t)setpoint, setpoint_min, setpoint_max); /* 0 to 1023 */
@@ -180,10 +181,16 @@ int16_t motor_q15_step(motor_q15_state_t *s, int16_t setpoint, int16_t measureme
     /* Anti-windup by clamping: in saturation the integral grows only as far as the output can follow. */
     if (demand > s->limit_high) {
         integral = motor_q15_min32(integral, s->integral);
+
+        /* The limit may have moved inward, past the integral. */
+        integral = motor_q15_min32(integral, s->limit_high - MOTOR_Q15_MUL32(k_setpoint, setpoint_count) - motor_q15_min32(MOTOR_Q15_SHIFT32(setpoint_forward_value, 5), no_feedforward));
         integral = motor_q15_max32(s->limit_high - terms + increment, integral);
         demand = s->limit_high;
     } else if (demand < s->limit_low) {
         integral = motor_q15_max32(integral, s->integral);
+
+        /* The limit may have moved inward, past the integral. */
+        integral = motor_q15_max32(integral, s->limit_low - MOTOR_Q15_MUL32(k_setpoint, setpoint_count) - motor_q15_max32(MOTOR_Q15_SHIFT32(setpoint_forward_value, 5), no_feedforward));
         integral = motor_q15_min32(s->limit_low - terms + increment, integral);
         demand = s->limit_low;
     } else {

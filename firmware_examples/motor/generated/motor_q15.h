@@ -65,7 +65,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define MOTOR_Q15_HASH (0x5d7a5f00UL)
+#define MOTOR_Q15_HASH (0x298548b8UL)
 
 /** The time from one step to the next, in seconds. */
 #define MOTOR_Q15_SAMPLE_TIME (0.001)

@@ -139,6 +139,7 @@ int32_t motor_q31_step(motor_q31_state_t *s, int32_t setpoint, int32_t measureme
     const int32_t k_derivative = -291271;              /* the gain on change (-0.0666666667 in physical units): -4.44444444 * 2^16 */
     const int32_t filtered_coefficient = 1431655765;   /* how fast filtered follows: 0.333333333 * 2^32 */
     const int32_t k_integral = 572662306;              /* the integral gain times the sample time (0.002 in physical units): 0.133333333 * 2^32 */
+    const int64_t no_feedforward = 3665038759253LL;    /* a feedforward of zero, in the accumulator */
 
     /* A count that the converter cannot give is clamped to its range. */
     const int32_t setpoint_count = motor_q31_clamp32(setpoint, setpoint_min, setpoint_max); /* 0 to 1023 */
@@ -179,12 +180,20 @@ int32_t motor_q31_step(motor_q31_state_t *s, int32_t setpoint, int32_t measureme
         if (increment >= 0) {
             integral = s->integral;
         }
+        k_setpoint_input = setpoint_count * shift_3;
+
+        /* The limit may have moved inward, past the integral. */
+        integral = motor_q31_min64(integral, s->limit_high - MOTOR_Q31_MUL64(k_setpoint, k_setpoint_input) - motor_q31_min64(setpoint_forward_value, no_feedforward));
         integral = motor_q31_max64(s->limit_high - terms + increment, integral);
         demand = s->limit_high;
     } else if (demand < s->limit_low) {
         if (increment < 0) {
             integral = s->integral;
         }
+        k_setpoint_input = setpoint_count * shift_3;
+
+        /* The limit may have moved inward, past the integral. */
+        integral = motor_q31_max64(integral, s->limit_low - MOTOR_Q31_MUL64(k_setpoint, k_setpoint_input) - motor_q31_max64(setpoint_forward_value, no_feedforward));
         integral = motor_q31_min64(s->limit_low - terms + increment, integral);
         demand = s->limit_low;
     } else {

@@ -65,7 +65,7 @@ extern "C" {
 #endif
 
 /** Changes whenever the arithmetic or the interface does, so that firmware can report what it holds. */
-#define MOTOR_Q31_HASH (0x91470532UL)
+#define MOTOR_Q31_HASH (0x370e4ae9UL)
 
 /** The time from one step to the next, in seconds. */
 #define MOTOR_Q31_SAMPLE_TIME (0.001)

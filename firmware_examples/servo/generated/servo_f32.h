@@ -146,7 +146,7 @@ extern "C" {
 
 /** The state of one controller. Each member has its proven bounds beside it. */
 typedef struct {
-    /** Loop "speed": the integral term: -281674.7 to 281674.7 */
+    /** Loop "speed": the integral term: -287557.8 to 287557.8 */
     float speed_integral;
     /** Loop "current": +1 if it could not follow a higher setpoint in its last step, and -1 if not a lower one: -1 to 1 */
     int32_t current_at_limit;

@@ -146,7 +146,7 @@ extern "C" {
 
 /** The state of one controller. Each member has its proven bounds beside it. */
 typedef struct {
-    /** Loop "speed": the integral term: -281674.7 to 281674.7 */
+    /** Loop "speed": the integral term: -287557.8 to 287557.8 */
     double speed_integral;
     /** Loop "current": the integral term: -70031.04 to 70031.04 */
     double current_integral;

@@ -145,7 +145,7 @@ int16_t servo_q15_step(servo_q15_state_t *s, int16_t setpoint, int16_t position,
 {
     /* Bounds for Frama-C's Eva to try. It takes none of them on trust. */
     /*@ widen_hints global:"all",
-            -955004374, -732137895, -6720, 848, 3248, 6720, 732137895, 955004374; */
+            -973830270, -732137895, -6720, 848, 3248, 6720, 732137895, 973830270; */
     const int32_t position_bias = 16384;          /* the output at rest, 0 rad/s, in the accumulator */
     const int32_t position_k_error = 20106;       /* the gain on error (25 in physical units): 0.6135875 * 2^15 */
     const int32_t position_near_low = -218103808; /* just within the output limit, and cheap to compare with */
@@ -201,9 +201,9 @@ int16_t servo_q15_step(servo_q15_state_t *s, int16_t setpoint, int16_t position,
         const int32_t speed_measurement_count = servo_q15_clamp32((int32_t)speed, speed_measurement_min, speed_measurement_max); /* -8192 to 8192 */
         const int32_t speed_error = speed_setpoint_count - speed_measurement_count; /* -16384 to 16384 */
         const int32_t speed_terms = SERVO_Q15_MUL32(speed_k_error, speed_error); /* -835043328 to 835043328 */
-        int32_t speed_demand = speed_terms + s->speed_integral; /* -1808651734 to 1808651734 */
+        int32_t speed_demand = speed_terms + s->speed_integral; /* -1827477630 to 1827477630 */
         const int32_t speed_increment = SERVO_Q15_MUL32(speed_k_integral, speed_error); /* -37208064 to 37208064 */
-        int32_t speed_integral = s->speed_integral + speed_increment; /* -1029420502 to 1029420502 */
+        int32_t speed_integral = s->speed_integral + speed_increment; /* -1048246398 to 1048246398 */
 
         /* External saturation: do not integrate further that way. */
         if (s->current_at_limit > 0) {

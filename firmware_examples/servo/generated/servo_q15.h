@@ -165,7 +165,7 @@ extern "C" {
 
 /** The state of one controller. Each member has its proven bounds beside it. */
 typedef struct {
-    /** Loop "speed": the integral term, with the output's offset and half a count: -955004374 to 955004374, in steps of 3.05176e-07 A */
+    /** Loop "speed": the integral term, with the output's offset and half a count: -973830270 to 973830270, in steps of 3.05176e-07 A */
     int32_t speed_integral;
     /** Loop "current": +1 if it could not follow a higher setpoint in its last step, and -1 if not a lower one: -1 to 1 */
     int32_t current_at_limit;

@@ -190,7 +190,7 @@ int32_t servo_q31_step(servo_q31_state_t *s, int32_t setpoint, int32_t position,
 {
     /* Bounds for Frama-C's Eva to try. It takes none of them on trust. */
     /*@ widen_hints global:"all",
-            -250348666557971, -732137895, -6720, 848, 3248, 6720, 732137895, 250348666557971; */
+            -255283762180869, -732137895, -6720, 848, 3248, 6720, 732137895, 255283762180869; */
     const int32_t position_setpoint_min = -32000;     /* the lower end of the range of setpoint */
     const int32_t position_setpoint_max = 32000;      /* the upper end of the range of setpoint */
     const int32_t position_measurement_min = -32000;  /* the lower end of the range of measurement */
@@ -255,9 +255,9 @@ int32_t servo_q31_step(servo_q31_state_t *s, int32_t setpoint, int32_t position,
         const int32_t speed_error = speed_setpoint_count - speed_measurement_count; /* -16384 to 16384 */
         const int32_t speed_k_error_input = speed_error * speed_shift_3; /* -131072 to 131072 */
         const int64_t speed_terms = SERVO_Q31_MUL64(speed_k_error, speed_k_error_input); /* -2.19e+14 to 2.19e+14 */
-        int64_t speed_demand = speed_terms + s->speed_integral; /* -4.75e+14 to 4.75e+14 */
+        int64_t speed_demand = speed_terms + s->speed_integral; /* -4.8e+14 to 4.8e+14 */
         const int64_t speed_increment = SERVO_Q31_MUL64(speed_k_integral, speed_error); /* -9.76e+12 to 9.76e+12 */
-        int64_t speed_integral = s->speed_integral + speed_increment; /* -2.7e+14 to 2.7e+14 */
+        int64_t speed_integral = s->speed_integral + speed_increment; /* -2.75e+14 to 2.75e+14 */
 
         /* External saturation: do not integrate further that way. */
         if (s->current_at_limit > 0) {

@@ -167,7 +167,7 @@ extern "C" {
 
 /** The state of one controller. Each member has its proven bounds beside it. */
 typedef struct {
-    /** Loop "speed": the integral term, with the output's offset and half a count: -250348666557971 to 250348666557971, in steps of 1.16415e-12 A */
+    /** Loop "speed": the integral term, with the output's offset and half a count: -255283762180869 to 255283762180869, in steps of 1.16415e-12 A */
     int64_t speed_integral;
     /** Loop "current": +1 if it could not follow a higher setpoint in its last step, and -1 if not a lower one: -1 to 1 */
     int32_t current_at_limit;
