@@ -39,7 +39,7 @@ def c_files(realization: Realization, templates: Path | None = None) -> dict[str
         name: writer.body(function, realization.proof.ranges if name == "step" else {})
         for name, function in program.functions.items()
     }
-    helpers = sorted(writer.helpers, key=lambda helper: (_HELPER_ORDER.index(helper[0]), helper[1].bits))
+    helpers = sorted(writer.helpers, key=lambda one: (_HELPER_ORDER.index(one[0]), one[1].bits, one[1].value))
     context = {
         "name": interface.name,
         "format": interface.format,
