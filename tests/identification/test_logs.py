@@ -57,6 +57,10 @@ FORMS = {
     "units in cells": "time,duty,temp\n" + rows("{ms} ms,{u}%,{y} °C"),
     "text column": "t_ms,state,pwm,rpm,note\n" + rows("{ms},RUN,{u},{y},"),
     "setpoint": "timeMs,Setpoint,Input,Output\n" + rows("{ms},50,{y},{u}"),
+    "a command for the response": "time,speed_cmd,speed,current\n" + rows("{t},{u}0,{y},{u}"),
+    "a command, by another name": "time,speedDemand,rpm,iq\n" + rows("{t},{u}0,{y},{u}"),
+    "a command beside its reading": "time,i_q_cmd,i_q_meas,duty\n" + rows("{t},{u}0,{y},{u}"),
+    "a command for the actuator": "time,pump_speed_cmd,level\n" + rows("{t},{u},{y}"),
     "newest first": "time,u,y\n" + "".join(reversed(rows("{t},{u},{y}").splitlines(True))),
     "ISO": "timestamp,u,y\n" + rows("{d:%Y-%m-%dT%H:%M:%S.%f}Z,{u},{y}"),
     "day first": "Datum;u;y\n" + rows("{d:%d.%m.%Y %H:%M:%S,%f};{u};{y}"),
@@ -132,6 +136,35 @@ def test_a_clock_that_is_coarser_than_the_rows(read):
     assert "share a time" in log.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("header", "units"),
+    [
+        ("Time,Channel A,Channel C\n(ms),(V),(mV)", ("V", "mV")),
+        ("Time (ms),Channel A,Channel H", ("", "")),
+        ("time_ms,current_a,temp_c", ("A", "°C")),
+    ],
+)
+def test_the_letter_of_a_channel_is_no_unit(read, header, units):
+    log = read(f"{header}\n" + rows("{ms},{u},{y}"))
+    assert (log.input_heading.unit, log.response_heading.unit) == units
+
+
+@pytest.mark.parametrize(("small", "large"), [("mV", "V"), (" V", " kV"), ("m", "")])
+@pytest.mark.parametrize("limit", [25, 45])
+def test_prefixes_that_change_within_a_column(read, small, large, limit):
+    times = (f"{1000 * t:g}ms" if t < 8 else f"{t}s" for t in TIME)
+    cells = (f"{y}{small}" if y < limit else f"{y / 1000:.5f}{large}" for y in RESPONSE)
+    text = "time (s),u,y\n" + "".join(map("{},{},{}\n".format, times, INPUT, cells))
+    if not large and limit == 25:
+        with pytest.raises(SpecError, match=r"line 2: .* another unit"):
+            read(text)
+        return
+    log = read(text)
+    scale = 1 if log.response_heading.unit == small.strip() else 1000
+    np.testing.assert_allclose([log.time, scale * log.response], [TIME, RESPONSE])
+    assert log.warnings == []
+
+
 def test_a_relay_and_an_input_that_is_written_only_when_it_changes(read):
     relay = read(PLAIN.replace(",10,", ",OFF,").replace(",50,", ",ON,"))
     np.testing.assert_array_equal(relay.input, INPUT == 50)
@@ -174,6 +207,11 @@ def test_broken_lines_of_a_serial_monitor(read):
         ("time,setpoint,input,output\n" + rows("{t},5,{y},{y}"), "cannot tell the plant's input"),
         ("time,speed,power\n" + rows("{t},{u},{y}"), "cannot tell the plant's input"),
         ("time,temp\n" + rows("{t},{y}"), "needs both the plant's input and its response"),
+        ("time,pos_cmd,pos\n" + rows("{t},{u},{y}"), '"pos_cmd" looks like a setpoint'),
+        ("time,command,speed,effort\n" + rows("{t},{u},{u}.5,{y}"), '"command", which may be a setpoint'),
+        (rows("{k},{u},{y},{y}"), "4 (no heading). Choose with --time, --input and --response"),
+        (rows("{u},{y}"), "give --sample-time"),
+        ("time,u,y\n" + rows("{t},{u},{y}C").replace("C", "F", 5), 'line 2: "20.5F" and more cells'),
         ("sample,pwm,temp\n" + rows("{k},{u},{y}"), "give --sample-time"),
         ("pwm,temp\n" + rows("{u},{y}"), "give --sample-time"),
         ("ticks,u,y\n" + rows("{ms},{u},{y}"), 'the unit of "ticks" is not known'),

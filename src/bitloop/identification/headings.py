@@ -31,6 +31,9 @@ _UNIT_ENDINGS = {
     "db": "dB", "deg": "deg", "rad": "rad",
 }  # fmt: skip
 _TIME_WORDS = {"millis": "ms", "micros": "us", "nanos": "ns"}
+_CHANNEL = re.compile(
+    r"(?i)(?<![a-z])(?:ch|chan|channel|kanal|trace|probe|sensor|motor|phase|zone)[ _-]*[a-h]$"
+)
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,8 @@ def heading(text: str, unit: str = "") -> Heading:
         name, stated = name[: ending.start()], ending[2] or "rad/s"
     spelled = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
     words = [word.lower() for word in spelled]
-    if words and not stated:
+    # A last letter may name a channel, as in "Channel A".
+    if words and not stated and not (len(words[-1]) == 1 and (unit or _CHANNEL.search(name))):
         last = _TIME_WORDS.get(words[-1], spelled[-1])
         if _factor(TIME, last) or _factor(FREQUENCY, last):
             stated = last if len(words) > 1 or len(last) > 1 else ""  # a lone "h" may be a height

@@ -67,8 +67,9 @@ def _time_log(table: LogTable, choices: Choices) -> TimeLog:
     else:
         time = time or roles.time_column(table, values, taken)
         if time is None:
-            fault = "no column holds the time. If the rows are evenly spaced, give --sample-time"
-            raise roles.in_doubt(table, fault, "--time")
+            fault = "no column is clearly the time. If the rows are evenly spaced, give --sample-time"
+            headed = any(column.heading.text for column in table.columns)
+            raise roles.in_doubt(table, fault, *(["--time"] if headed else options))
         if not choices.time and time in values:
             refuse_unnamed_sweep(time, values[time])
         times = timebase.seconds(table, time, values.pop(time, None), choices.time_unit)

@@ -1,11 +1,21 @@
 """Which column is the time, the input and the response. What is in doubt is refused."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from bitloop.identification.arrays import Floats
 from bitloop.identification.table import LogColumn, LogTable
 from bitloop.spec.problem import Problem, listed, shown
 from bitloop.spec.values import folded
+
+_WANTED = re.compile(
+    "setpoint|set|reference|ref|target|tgt|soll|command(?:ed)?|cmd|demand(?:ed)?|dem|dmd|desired|des|"
+    "request(?:ed)?|req|goal"
+)
+_MEASURED = re.compile("measured|meas|actual|act|feedback|fbk?|ist")
+"""What is added to a quantity's name for its setpoint, and for its reading."""
 
 
 def named(table: LogTable, name: str | int, option: str) -> LogColumn:
@@ -38,7 +48,10 @@ def time_column(table: LogTable, values: dict[LogColumn, Floats], taken: list[Lo
     rising = [column for column in free if column in values and _mostly_monotonic(values[column])]
     headed = [column for column in rising if column.heading.suggests("time") or column.heading.seconds]
     unknown = [
-        c for c in rising if not any(map(c.heading.suggests, ("index", "input", "response", "setpoint")))
+        c
+        for c in rising
+        if not any(map(c.heading.suggests, ("index", "input", "response", "setpoint")))
+        and _runs_like_time(c, values[c])
     ]
     # The board's own clock is better than that of the computer, which gets the lines late and in bursts.
     for candidates in (
@@ -67,24 +80,30 @@ def signal_columns(
     if input and response:
         return input, response
     signals = [c for c in values if c not in (input, response) and not _counts_rows(c, values[c])]
-    setpoints = [c for c in signals if c.heading.suggests("setpoint") and not c.heading.suggests("input")]
+    setpoints = [c for c in signals if _is_setpoint(c, table)]
     free = [column for column in signals if column not in setpoints]
     if len(varying := [c for c in free if _span(values[c]) > 0]) >= 2 - bool(input or response):
         free = varying
     if len(free) < 2 - bool(input or response):
-        raise in_doubt(table, "a fit needs both the plant's input and its response", "--input", "--response")
+        fault = "a fit needs both the plant's input and its response"
+        fault += f", and {setpoints[0]} looks like a setpoint" if setpoints else ""
+        raise in_doubt(table, fault, "--input", "--response")
 
     def only(role: str) -> LogColumn | None:
         found = [column for column in free if _role(column) == role and column not in (input, response)]
         return found[0] if len(found) == 1 else None
 
-    by_user = bool(input or response)
+    by_user, input_by_user = bool(input or response), bool(input)
     response = response or only("response")
     input = input or only("input") or only("weak input")
     rest = [column for column in free if column not in (input, response)]
     if len(rest) == 1 and bool(input) != bool(response):
         input, response = input or rest[0], response or rest[0]
     if input and response:
+        spare = [column for column in varying if column not in (input, response)]
+        if spare and not input_by_user and _follows(values[response], values[input]):
+            fault = f"{response} settles at the values of {input}, which may be a setpoint and not the plant's input"
+            raise in_doubt(table, fault, "--input", "--response")
         if by_user or not _drives(values[response], values[input]):
             return input, response
     elif len(rest) == 2 and not input and not response:
@@ -100,6 +119,28 @@ def signal_columns(
             ):
                 return first, second
     raise in_doubt(table, "cannot tell the plant's input from its response", "--input", "--response")
+
+
+def _is_setpoint(column: LogColumn, table: LogTable) -> bool:
+    """Whether it is headed like `setpoint` or `speed_cmd`, or like `iq_cmd` beside `iq`."""
+    heading, name = column.heading, "".join(column.heading.words)
+    others = {"".join(other.heading.words) for other in table.columns}
+    quantity = _WANTED.sub("", name)
+    if quantity not in ("", name) and quantity in others | {_MEASURED.sub("", other) for other in others}:
+        return True
+    rest = replace(heading, words=tuple(word for word in heading.words if not _WANTED.fullmatch(word)))
+    drives = rest.suggests("input") or rest.suggests("weak input")  # as pump_speed_cmd does
+    if rest != heading and rest.suggests("response") and not drives:
+        return True
+    return heading.suggests("setpoint") and not heading.suggests("input")
+
+
+def _follows(response: Floats, setpoint: Floats) -> bool:
+    """Whether the two are close for much of the time that the setpoint is away from its first value."""
+    known = ~np.isnan(response - setpoint)
+    response, setpoint = response[known], setpoint[known]
+    away = np.abs(setpoint - setpoint[:1]) > 0.25 * _span(setpoint)
+    return bool(away.any() and np.quantile(np.abs(response - setpoint)[away], 0.3) < 0.05 * _span(setpoint))
 
 
 def _role(column: LogColumn) -> str | None:
@@ -119,6 +160,15 @@ def _mostly_monotonic(values: Floats) -> bool:
     steps = _steps(values)
     fewer, more = sorted((int((steps < 0).sum()), int((steps > 0).sum())))
     return more > 0 and fewer <= max(1, 0.02 * more) and more > fewer
+
+
+def _runs_like_time(column: LogColumn, values: Floats) -> bool:
+    """Unlike a few steps of an input, or a response that settles. A first column may be uneven or coarse."""
+    steps = np.abs(_steps(values))
+    if column.position == 1:
+        return np.count_nonzero(steps) >= min(10, len(steps) / 2)
+    low, high = np.quantile(steps, (0.2, 0.8))
+    return bool(high < 3 * low)
 
 
 def _is_row_number(values: Floats) -> bool:

@@ -6,7 +6,8 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from functools import lru_cache
+from itertools import chain, compress, islice, product
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from bitloop.spec.problem import Problem, shown
 _MISSING = re.compile(r"|[-+]?(?:nan|inf|infinity)|na|n/a|nat|null|none|ovf|-+|\?|#.*", re.IGNORECASE)
 _SWITCH = {"on": 1.0, "true": 1.0, "high": 1.0, "off": 0.0, "false": 0.0, "low": 0.0}
 _WITH_UNIT = re.compile(r"(.*[0-9]) ?(%|°?[^\W\d]{0,4}(?:/s)?)")
+_PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
 _FEWEST_ROWS = 5
 _MOST_SKIPPED = 0.2
 """A file with a larger share of unreadable rows is refused."""
@@ -36,7 +38,7 @@ class LogColumn:
     is_clock: bool
     """It holds dates or times of day."""
     suffix: str = ""
-    """The unit that is written after each number."""
+    """The unit of its numbers, if one is written after each."""
     cells: Column = field(default_factory=Column)
 
     @property
@@ -77,6 +79,14 @@ class LogTable:
         if missing.any():
             first = int(missing.argmax())
             cell = column.cells[first]
+            # A few may be lines that were garbled. More are a range of readings, which the fit must not lose.
+            rows = compress(zip(self.lines, column.cells, strict=True), missing)
+            if len(others := list(islice(((line, c) for line, c in rows if _suffix(c)), 4))) == 4:
+                raise Problem(
+                    f"{shown(others[0][1])} and more cells of {column} have another unit than the rest. "
+                    "Write them all in one unit.",
+                    others[0][0],
+                )
             if missing.mean() > _MOST_SKIPPED and _is_text(cell):
                 raise Problem(
                     f"{shown(cell)} and many more cells of {column} are not numbers. Correct them.",
@@ -123,7 +133,7 @@ def read_table(path: Path) -> LogTable:
         by_column = list(zip(*(row.cells for row in batch), strict=True))
         for column in table.columns:
             cells, suffix = by_column[column.position - 1], column.suffix
-            column.cells.extend((cell.removesuffix(suffix).rstrip() for cell in cells) if suffix else cells)
+            column.cells.extend((_in_unit(cell, suffix) for cell in cells) if suffix else cells)
         if stamped:
             clock.cells.extend(stamps.pop(row.line, "") for row in batch)
     if stamped:
@@ -154,6 +164,28 @@ def _suffix(cell: str) -> str:
     """The unit in a cell such as `50%` or `23.5 °C`."""
     found = _WITH_UNIT.fullmatch(cell[:100])
     return found[2] if found and readings(found[1]) and " " not in found[1] else ""
+
+
+def _in_unit(cell: str, unit: str) -> str:
+    """The number in a cell, in a column's unit: `1.002V` is `1.002e3` in mV. Other cells stay as they are."""
+    number = cell.removesuffix(unit).rstrip()
+    if number != cell and not number[-1:].isalpha():
+        return number
+    own = _suffix(cell)
+    number, power = cell.removesuffix(own).rstrip(), _power_of_ten(own, unit)
+    if power is None or not readings(number):
+        return cell
+    digits, _, exponent = number.lower().partition("e")
+    return f"{digits}e{float(exponent or 0) + power:.0f}"
+
+
+@lru_cache(maxsize=256)
+def _power_of_ten(unit: str, other: str) -> int | None:
+    """The size of a unit in another, if they differ only in their prefixes."""
+    for first, second in product(_PREFIXES, repeat=2):
+        if unit.startswith(first) and other == second + unit.removeprefix(first):
+            return _PREFIXES[first] - _PREFIXES[second]
+    return None
 
 
 class _Layout:
@@ -239,11 +271,10 @@ class _Layout:
             suffix = Counter(map(_suffix, cells)).most_common(1)[0][0]
             clock = 2 * sum(map(is_clock, cells)) > len(cells)
             text, unit = (row[place] if place < len(row) else "" for row in (self._header, self._units))
-            found.append(
-                LogColumn(
-                    place + 1, heading(text, unit.strip("()[]- ") or suffix), clock, "" if clock else suffix
-                )
-            )
+            named = heading(text, unit.strip("()[]- ") or suffix)
+            if suffix and named.unit and _power_of_ten(suffix, named.unit):
+                suffix = named.unit
+            found.append(LogColumn(place + 1, named, clock, "" if clock else suffix))
         return found
 
     def increment(self) -> float | None:
