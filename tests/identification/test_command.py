@@ -33,8 +33,10 @@ def timed(path, num, den, delay, inputs, period, header="time (s),u,y"):
         lambda path: timed(path, [-0.4], [40, 1], 0, steps(300, 30), 1),
         lambda path: timed(path, [5], [0.3, 1, 0], 0.02, steps(300, 1, 0), 0.01),
         lambda path: bode(path, [24e-6, 12], [1e-9, 1e-5, 1], 1e-6, 600, 2e6),
+        lambda path: bode(path, [5e-3, 0.02, 50], [4e-5, 3e-4, 1, 0], 1e-3, 0.6, 600),
+        lambda path: timed(path, [50], [1, 0, 0], 0.1, steps(300, 1, -1, -1, 1), 0.005),
     ],
-    ids=["cooler", "servo", "buck"],
+    ids=["cooler", "servo", "buck", "two masses", "two integrators"],
 )
 def test_the_spec_verifies_as_it_is(tmp_path, make):
     found = bitloop.fit(make(tmp_path / "log.csv"), output=tmp_path / "loop.toml")

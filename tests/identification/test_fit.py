@@ -84,6 +84,57 @@ def test_the_model_is_chosen(fit, model, num, den, inputs, period, delay, expect
     assert {name: values(found)[name] for name in expected} == pytest.approx(expected, rel=0.03)
 
 
+TWO_MASSES = np.array([1 / 100**2, 0.04 / 100, 1]), [1 / 150**2, 0.04 / 150, 1, 0]
+THERE_AND_BACK = steps(600, 1, -1, 0, -1, 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("num", "den", "model", "cut"),
+    [
+        (*TWO_MASSES, None, 0),
+        (*TWO_MASSES, "2/3", 0),
+        ([1], [1 / 60**2, 0.1 / 60, 1, 0], None, 0),
+        ([1], [1, 0, 0], None, 0),
+        ([1], [1, 0, 0], "0/2", 0),
+        ([1], [1, 0, 0], None, 100),
+        ([1], [0.05, 1, 0, 0], None, 0),
+        ([0.2, 1], [0.05, 1, 0, 0], "1/3", 0),
+    ],
+)
+def test_poles_that_are_slower_than_the_log_are_integrators(fit, num, den, model, cut):
+    readings = 20 + noisy(respond(50 * np.array(num), den, THERE_AND_BACK, 0.002), 0.0005)
+    found = fit(3 + THERE_AND_BACK[cut:], readings[cut:], 0.002, model=model)
+    assert found and not found.warnings
+    assert found.den == pytest.approx(den, rel=0.03) and found.num[-1] == pytest.approx(50, rel=0.01)
+    assert found.operating_point["output"] == pytest.approx(3, abs=0.01)
+
+
+SHARE = np.arange(900) / 900
+
+
+@pytest.mark.parametrize(
+    "drift", [0.3 * SHARE, -5 * SHARE, 1 - np.exp(-5 * SHARE)], ids=["slight", "strong", "curved"]
+)
+def test_drift_is_named_and_stays_out_of_the_model(fit, drift):
+    inputs = steps(900, 50)
+    found = fit(inputs, 22 + drift + noisy(respond([0.5], [60, 1], inputs, 1, 5), 0.002))
+    assert found and len(found.warnings) == 1 and says(found, "the response drifts by")
+    assert values(found) == pytest.approx({"K": 0.5, "tau": 60, "L": 5}, rel=0.03)
+    assert found.operating_point["measurement"] == pytest.approx(22, abs=0.1)
+
+
+def test_a_wandering_ambient_makes_no_integrator(fit):
+    inputs = steps(900, 50, 0)
+    found = fit(inputs, 0.5 * np.sin(6 * SHARE) + noisy(respond([0.5], [60, 1], inputs, 1, 5), 0.002))
+    assert says(found, "drifts") and values(found)["K"] == pytest.approx(0.5, rel=0.03)
+
+
+def test_a_slow_lag_of_the_plant_is_not_called_drift(fit):
+    inputs = steps(900, 50)
+    found = fit(inputs, noisy(respond([160, 0.65], [18_000, 360, 1], inputs, 1, 5), 0.002))
+    assert values(found)["K"] == pytest.approx(0.65, rel=0.01) and not found.warnings
+
+
 def test_a_model_can_be_asked_for(fit):
     inputs = steps(400, 1)
     readings = respond([1], [1, 3, 3, 1], inputs, 0.05)
@@ -234,8 +285,20 @@ def test_constant_signals_are_refused(fit):
         ("1/2", [-24e-5, 24], [1e-8, 1e-5, 1], 0, (600, 1e6), {"K": 24, "wn": 1e4, "tz": -1e-5}),
         ("2/2", [-24e-11, -216e-6, 24], [1e-8, 1e-5, 1], 0, (600, 3e6), {"K": 24, "tz1": -1e-5, "tz2": 1e-6}),
         ("0/3", [5], [0.001, 0.111, 1.11, 1], 0, (0.1, 1000), {"K": 5, "tau1": 1, "tau2": 0.1}),
+        ("2/3", *TWO_MASSES, 0.001, (0.6, 600), {"K": 1, "wn": 150, "wz": 100}),
+        ("integrating", [500], [1, 0, 0], 0.001, (0.6, 600), {"K": 500, "L": 0.001}),
     ],
-    ids=["many wraps", "inverting", "servo", "buck", "boost", "boost with ESR", "three lags"],
+    ids=[
+        "many wraps",
+        "inverting",
+        "servo",
+        "buck",
+        "boost",
+        "boost with ESR",
+        "three lags",
+        "two masses",
+        "mass",
+    ],
 )
 def test_frequency_responses(tmp_path, model, num, den, delay, band, expected):
     s = 1j * np.geomspace(*band, 80)

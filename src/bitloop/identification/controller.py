@@ -30,7 +30,7 @@ class Tuning:
 
 
 def tune(model: Model, interval: float, ramp_time: float) -> Tuning:
-    """A robust PI, or a PID for a resonant plant.
+    """A robust PI, or a PID for a resonant plant or two integrators.
 
     `interval` is the data's resolution in time: a lag shorter than that may be hidden in the plant.
     `ramp_time` stands for the main time constant of an integrator.
@@ -65,10 +65,11 @@ def tune(model: Model, interval: float, ramp_time: float) -> Tuning:
                 continue
         return designed(choices[-1])
 
-    kinds = ("pid", "pi") if resonances else ("pi",)
-    tuning = first_that_works(*({"terms": terms, "peak_sensitivity": PEAK_SENSITIVITY} for terms in kinds))
+    terms = "pid" if model.integrators > 1 else "pi"
+    kinds = ("pid", "pi") if resonances else (terms,)
+    tuning = first_that_works(*({"terms": kind, "peak_sensitivity": PEAK_SENSITIVITY} for kind in kinds))
     if not resonances and (tuning.design.analysis.margins.phase_frequency or 0) > 1.5 * fastest:
-        slower = [{"terms": "pi", "crossover": rounded(fastest, 2), "phase_margin": m} for m in (70, 85)]
+        slower = [{"terms": terms, "crossover": rounded(fastest, 2), "phase_margin": m} for m in (70, 85)]
         tuning = first_that_works(*slower, tuning.keys)
     for weight in (0.5, 0):
         step = tuning.design.analysis.step

@@ -42,7 +42,7 @@ class FrequencyData:
         """Sanathanan and Koerner's iteration: solve num / response = den, weighted by the last den."""
         centre = np.sqrt(self.frequency[0] * self.frequency[-1])
         s = 1j * self.frequency[:, None] / centre
-        response = self.response[:, None] * complex_math.exp(s * centre * delay) * s**structure.integrating
+        response = self.response[:, None] * complex_math.exp(s * centre * delay) * s**structure.integrators
         top, bottom = s ** np.arange(structure.zeros + 1) / response, s ** np.arange(structure.poles + 1)
         den = np.ones(structure.poles + 1)
         for _ in range(6):

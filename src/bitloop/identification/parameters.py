@@ -44,7 +44,11 @@ class Model:
     zeros: tuple[Factor, ...]
     poles: tuple[Factor, ...]
     """The slowest first."""
-    integrating: bool
+    integrators: int
+
+    @property
+    def integrating(self) -> bool:
+        return self.integrators > 0
 
     @property
     def gain(self) -> float:
@@ -62,12 +66,12 @@ class Model:
 
     @property
     def den(self) -> Floats:
-        return np.append(self._product(self.poles), [0.0] * self.integrating)
+        return np.append(self._product(self.poles), [0.0] * self.integrators)
 
     @property
     def expression(self) -> str:
         """As a spec's `tf`."""
-        below = ["s"] * self.integrating + list(map(str, self.poles))
+        below = [[], ["s"], ["s^2"]][self.integrators] + list(map(str, self.poles))
         above = " * ".join(["K", *map(str, self.zeros)])
         return f"{above} / {below[0]}" if len(below) == 1 else f"{above} / ({' * '.join(below)})"
 
@@ -90,7 +94,7 @@ def named_model(estimate: FittedModel) -> Model:
     above = _factors(np.roots(estimate.numerator[::-1]).astype(complex), ("tz", "wz", "zeta_z"), values)
     values |= {"L": delay} if delay else {}
     return Model(
-        {name: rounded(value) for name, value in values.items()}, above, below, estimate.structure.integrating
+        {name: rounded(value) for name, value in values.items()}, above, below, estimate.structure.integrators
     )
 
 

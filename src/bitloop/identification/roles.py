@@ -102,7 +102,7 @@ def signal_columns(
     if input and response:
         spare = [column for column in varying if column not in (input, response)]
         if spare and not input_by_user and _follows(values[response], values[input]):
-            fault = f"{response} settles at the values of {input}, which may be a setpoint and not the plant's input"
+            fault = f"{response} settles at the values of {input}, which may be a setpoint"
             raise in_doubt(table, fault, "--input", "--response")
         if by_user or not _drives(values[response], values[input]):
             return input, response
@@ -166,7 +166,7 @@ def _runs_like_time(column: LogColumn, values: Floats) -> bool:
     """Unlike a few steps of an input, or a response that settles. A first column may be uneven or coarse."""
     steps = np.abs(_steps(values))
     if column.position == 1:
-        return np.count_nonzero(steps) >= min(10, len(steps) / 2)
+        return bool(np.count_nonzero(steps) >= min(10, len(steps) / 2))
     low, high = np.quantile(steps, (0.2, 0.8))
     return bool(high < 3 * low)
 

@@ -5,7 +5,7 @@ them for any poles and dead time. The optimizer searches only for those two (var
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +27,7 @@ NEGLIGIBLE = 1e-3
 """An error of this share of the response's variation does not justify a larger model."""
 _UNEXPLAINED = 0.01
 """A larger systematic error calls for models of a higher order."""
+_MOST_INTEGRATORS = 2
 _DAMPING = (1e-3, 1e3)
 _STEP = 1e-6
 """Of the difference quotients."""
@@ -114,7 +115,9 @@ def simplest(data: Data, estimates: Sequence[FittedModel]) -> FittedModel:
     def criterion(estimate: FittedModel) -> float:
         freedom = max(len(data.target) - estimate.structure.unknowns - 1, 1e-9) / len(data.target)
         variance = estimate.mean_square / freedom + (NEGLIGIBLE * data.scale) ** 2
-        return points * math.log(variance) + penalty * estimate.structure.unknowns
+        # Where a pole explains as much as a drift does, it is the pole.
+        unknowns = estimate.structure.unknowns + 0.5 * bool(estimate.structure.drift)
+        return points * math.log(variance) + penalty * unknowns
 
     return min(estimates, key=criterion)
 
@@ -137,11 +140,65 @@ def best_fit(data: Data, structures: Sequence[ModelForm] | None) -> FittedModel:
         error, similar = systematic_error(data, best.residual), plain.mean_square < 5 * best.mean_square
         if (error > _UNEXPLAINED and similar) or (error > 5 * _UNEXPLAINED and data.has_initial_state):
             best = plain
+    if data.has_initial_state:
+        usual = search.fit_all(structures or (*PLAIN, *WITH_ZERO))
+        if drifting := list(_with_drift(data, {found.structure: found for found in (*usual, best)}.values())):
+            best = simplest(data, [f for f in (best, *drifting) if not _imitates_drift(data, f)] or drifting)
     undelayed = refine(data, replace(best.structure, delayed=False), best.dynamics)
     # The dead time stays unless it is within one standard deviation of zero.
     allowance = data.correlation_length(best.residual) / len(data.target)
     slack = (0.01 * NEGLIGIBLE * data.scale) ** 2
     return undelayed if undelayed.mean_square <= best.mean_square * (1 + allowance) + slack else best
+
+
+def _with_integrators(data: Data, estimate: FittedModel) -> Iterator[FittedModel]:
+    """The model with its slowest poles as integrators, if they are slower than the data."""
+    structure, (poles, delay) = estimate.structure, estimate.dynamics
+    poles = poles[np.argsort(np.abs(poles))]
+    for count in range(1, min(_MOST_INTEGRATORS - structure.integrators, len(poles)) + 1):
+        splits_pair = np.count_nonzero(poles[:count].imag) % 2
+        if _is_slow(data, abs(poles[count - 1])) and not splits_pair:
+            form = replace(structure, poles=len(poles) - count, integrators=structure.integrators + count)
+            yield refine(data, form, Dynamics(poles[count:], delay))
+
+
+def _with_drift(data: Data, estimates: Iterable[FittedModel]) -> Iterator[FittedModel]:
+    """Those models that a drift completes."""
+    for estimate in estimates:
+        if estimate.structure.integrators:
+            continue
+        allowed = min(_UNEXPLAINED, systematic_error(data, estimate.residual) / 2)
+        for degree in (1,) if estimate.structure.moving else (1, 2, 4):  # a decay is a curve too
+            drifting = refine(data, replace(estimate.structure, drift=degree), estimate.dynamics, 10)
+            error = systematic_error(data, drifting.residual)
+            # A pole that is slower than the log cannot be told from the drift.
+            if error <= allowed and not _is_slow(data, np.abs(drifting.dynamics.poles).min()):
+                yield drifting
+            if not error:
+                break
+
+
+def _is_slow(data: Data, rate: float) -> bool:
+    """Whether a pole is slower than the whole log, or below the lowest frequency."""
+    return rate < 100 * data.rates[0]
+
+
+def _cancels_integrator(data: Data, estimate: FittedModel) -> bool:
+    """Whether a zero is so slow that the data does not show the integrator beside it."""
+    zeros = np.roots(estimate.numerator[::-1])
+    return estimate.structure.integrators > 0 and any(_is_slow(data, abs(zero)) for zero in zeros)
+
+
+def _imitates_drift(data: Data, estimate: FittedModel) -> bool:
+    """Whether a zero nearly cancels the slowest pole in a response that moves without the input."""
+    poles, zeros = estimate.dynamics.poles, np.roots(estimate.numerator[::-1])
+    if not (estimate.structure.moving or estimate.structure.drift) or not len(poles):
+        return False
+    slowest = poles[np.abs(poles).argmin()]
+    return any(
+        abs(zero - slowest) < 0.15 * abs(slowest) or _is_slow(data, max(abs(zero), abs(slowest)))
+        for zero in zeros
+    )
 
 
 class _Search:
@@ -150,10 +207,16 @@ class _Search:
     def __init__(self, data: Data) -> None:
         self._data = data
         self._found: dict[ModelForm, FittedModel] = {}
+        self._integrating: dict[ModelForm, list[FittedModel]] = {}
 
     def fit_all(self, structures: Iterable[ModelForm]) -> list[FittedModel]:
         starts = (False, True) if self._data.has_initial_state else (False,)
-        return [self._fit(replace(structure, moving=moving)) for structure in structures for moving in starts]
+        found = [self._fit(replace(form, moving=moving)) for form in structures for moving in starts]
+        for estimate in found:
+            if estimate.structure not in self._integrating:
+                self._integrating[estimate.structure] = list(_with_integrators(self._data, estimate))
+        found += [other for estimate in found for other in self._integrating[estimate.structure]]
+        return [estimate for estimate in found if not _cancels_integrator(self._data, estimate)]
 
     def _fit(self, structure: ModelForm) -> FittedModel:
         if structure not in self._found:
@@ -177,7 +240,7 @@ class _Search:
         if structure.zeros:
             poles, delay = self._fit(replace(structure, zeros=structure.zeros - 1)).dynamics
             guesses += [Dynamics(poles, share * delay) for share in (1, 0.5, 0)]
-        if structure.poles + structure.integrating > 1:
+        if structure.poles > (0 if structure.integrators else 1):
             fewer = replace(structure, poles=structure.poles - 1, zeros=max(0, structure.zeros - 1))
             poles, delay = self._fit(fewer).dynamics
             low, high = self._data.rates

@@ -22,9 +22,18 @@ def responses(poles: Complexes, zeros: int, changes: Floats, levels: Floats, tim
     latest = np.maximum(latest, 0)
     elapsed, held = (times - changes[latest]) * started, levels[latest] * started
     columns = np.zeros((zeros + 1, len(times)))
+    if double := np.count_nonzero(poles == 0) == 2:
+        # The terms of 1/s and 1/s² in the partial fractions.
+        others, intervals = poles[poles != 0], np.diff(changes)
+        rates = _states(0.0, changes, levels)
+        areas = np.append(0, np.cumsum((rates[:-1] + levels[:-1] * intervals / 2) * intervals))
+        once = rates[latest] + held * elapsed
+        twice = areas[latest] + (rates[latest] + once) / 2 * elapsed
+        terms = np.array([twice + np.sum(1 / others).real * once, once]) / np.prod(-others).real
+        columns[:2] = terms[: zeros + 1]
     for index, root in enumerate(poles):
-        if root.imag < 0:
-            continue  # its conjugate counts twice
+        if root.imag < 0 or (double and not root):
+            continue  # a conjugate counts twice
         pole = root if root.imag else root.real
         residue = (2 if root.imag else 1) / np.prod(root - np.delete(poles, index))
         decay, rise = _transition(pole, elapsed)

@@ -50,7 +50,8 @@ def spec_text(
         interval, ranges, units = 1 / float(log.frequency[-1]), _assumed_ranges(log, found), ["", ""]
     rest, (near, far) = found.operating_point[0], ranges.setpoints
     headroom = min(rest - ranges.output[0], ranges.output[1] - rest)
-    ramp_time = abs((far - near) / model.gain) / headroom if model.integrating else 0.0
+    order = model.integrators
+    ramp_time = (order * abs((far - near) / model.gain) / headroom) ** (1 / order) if order else 0.0
     tuning = tune(model, interval, ramp_time)
     step = tuning.design.analysis.step
     if step is None or step.settling_time is None:
@@ -59,6 +60,11 @@ def spec_text(
     pace = ramp_time + sum(-1 / pole.real for pole in model.dynamics.poles if not pole.imag)
     duration = _round_up(max(_SLACK * step.settling_time + 3 * pace, 100 * tuning.sample_time))
     reach = far - near
+    load = reach / model.gain
+    if order:  # A slow loop must still hold the plant within the sensor's range.
+        load = min(
+            headroom, abs(load) * (tuning.design.analysis.margins.phase_frequency or math.inf) ** order
+        )
     context: dict[str, Any] = {
         "name": naming.identifier(target.stem),
         "source": printable(source.name),
@@ -73,7 +79,7 @@ def spec_text(
         "is_timed": isinstance(log, TimeLog),
         "duration": duration,
         "levels": [_to_grid(near + share * reach, abs(reach) / 50, round) for share in (0.5, 0.6)],
-        "load": rounded(-0.1 * (headroom if model.integrating else reach / model.gain), 2),
+        "load": rounded(-0.1 * load, 2),
         "overshoot": 5 * math.ceil((step.overshoot or 0) / 5) + 10,
         "settling_time": _round_up(_SLACK * step.settling_time),
         "number": lambda value: f"{value:.12g}",
@@ -125,7 +131,7 @@ def _logged_ranges(log: TimeLog, found: Findings) -> _Ranges:
 
 def _assumed_ranges(log: FrequencyLog, found: Findings) -> _Ranges:
     centre = math.sqrt(log.frequency[0] * log.frequency[-1])
-    reach = abs(found.model.gain) * (10 / centre if found.model.integrating else 1)
+    reach = abs(found.model.gain) * (10 / centre) ** found.model.integrators
     end = _to_grid(2 * reach, reach, math.ceil)
     warning = (
         "a frequency response has no ranges and no operating point. "

@@ -19,34 +19,38 @@ class ModelForm:
 
     zeros: int
     poles: int
-    """Not counting an integrator."""
-    integrating: bool = False
+    """Not counting integrators."""
+    integrators: int = 0
     delayed: bool = True
     moving: bool = False
     """The plant is not at rest when the log begins, so its initial state is fitted too."""
+    drift: int = 0
+    """The degree of a polynomial in time that adds to the response, as a change of the ambient does."""
 
     @property
     def name(self) -> str:
-        if self.integrating:
+        if self.integrators and not self.zeros and self.poles <= 2:
             return "integrating"
         names = {(0, 1): "first_order", (0, 2): "second_order"}
-        return names.get((self.zeros, self.poles), f"{self.zeros}/{self.poles}")
+        orders = self.zeros, self.poles + self.integrators
+        return names.get(orders, "{}/{}".format(*orders))
 
     @property
     def unknowns(self) -> int:
-        initial_state = (self.poles + self.integrating) * self.moving
-        return 1 + self.zeros + self.poles + self.delayed + initial_state
+        initial_state = (self.poles + self.integrators) * self.moving
+        return 1 + self.zeros + self.poles + self.delayed + initial_state + self.drift
 
 
-INTEGRATING = (ModelForm(0, 0, integrating=True), ModelForm(0, 1, integrating=True))
+INTEGRATING = tuple(ModelForm(0, poles, integrators) for integrators in (1, 2) for poles in (0, 1))
 PLAIN = (ModelForm(0, 1), *INTEGRATING, ModelForm(0, 2))
 WITH_ZERO = (ModelForm(1, 2),)
 HIGHER = (
     ModelForm(2, 2),
-    ModelForm(0, 2, integrating=True),
+    ModelForm(0, 2, integrators=1),
     ModelForm(0, 3),
     ModelForm(1, 3),
     ModelForm(2, 3),
+    ModelForm(2, 2, integrators=2),
 )
 """Tried only where the other forms leave more than noise."""
 
@@ -75,7 +79,7 @@ class Dynamics(NamedTuple):
     """The part of a model on which its output depends nonlinearly."""
 
     poles: Complexes
-    """In rad/s, without the integrator. Complex poles come with their conjugates."""
+    """In rad/s, without integrators. Complex poles come with their conjugates."""
     delay: float
     """Seconds."""
 
@@ -123,8 +127,8 @@ class Data(Protocol):
 
 
 def all_poles(structure: ModelForm, dynamics: Dynamics) -> Complexes:
-    """The poles with the integrator's."""
-    return np.append(dynamics.poles, [0j] * structure.integrating)
+    """The poles with the integrators'."""
+    return np.append(dynamics.poles, [0j] * structure.integrators)
 
 
 def quadratic_roots(frequency: float, damping: float) -> Complexes:

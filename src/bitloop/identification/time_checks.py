@@ -1,6 +1,7 @@
 """Warnings about what a time log cannot tell."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from bitloop.identification.findings import Findings
 from bitloop.identification.logs import TimeLog
 from bitloop.identification.parameters import rounded
 from bitloop.identification.search import regression, systematic_error
-from bitloop.identification.structure import FittedModel
+from bitloop.identification.structure import INTEGRATING, FittedModel, ModelForm
 from bitloop.identification.time_data import TimeData
 from bitloop.spec.problem import shown
 
@@ -19,8 +20,10 @@ _GAIN_CHANGE = 1.25
 """The ratio of the gains at the two ends of the input's range from which a plant is called not linear."""
 
 
-def check(found: Findings, log: TimeLog, data: TimeData, estimate: FittedModel, chosen: bool) -> None:
-    """Add the warnings to `found`. `chosen` says that the fit chose the model's structure, not the user."""
+def check(
+    found: Findings, log: TimeLog, data: TimeData, estimate: FittedModel, asked: Sequence[ModelForm] | None
+) -> None:
+    """Add the warnings to `found`. `asked` has the forms that the user allowed, if any."""
     _check_gaps(found, log)
     if found.r_squared < 0.2 or (found.uncertainty["K"] > 1 and found.r_squared < 0.6):
         found.fail(
@@ -28,11 +31,12 @@ def check(found: Findings, log: TimeLog, data: TimeData, estimate: FittedModel, 
             f"the input {shown(log.columns['input'])}. Check the columns, and use larger steps."
         )
         return
-    _check_length(found, data, chosen)
+    _check_length(found, data, may_level_off=asked != INTEGRATING)
+    _check_drift(found, data, estimate)
     found.check_error(
         systematic_error(data, estimate.residual),
         "The plant may not be linear, or something else than the input moved it during the test."
-        + ("" if chosen else " Another --model may fit better."),
+        + ("" if asked is None else " Another --model may fit better."),
     )
     found.check_uncertainty("Log for longer, or use more excitation: larger steps, or more of them.")
     _check_linearity(found, data, estimate)
@@ -48,7 +52,7 @@ def _check_gaps(found: Findings, log: TimeLog) -> None:
         )
 
 
-def _check_length(found: Findings, data: TimeData, chosen: bool) -> None:
+def _check_length(found: Findings, data: TimeData, may_level_off: bool) -> None:
     poles, delay = found.model.dynamics
     seen = float(data.times[-1]) - data.first_move - delay
     slowest = 1 / float(np.abs(poles).min(initial=math.inf)) or 0.0
@@ -61,7 +65,7 @@ def _check_length(found: Findings, data: TimeData, chosen: bool) -> None:
             f"the log is too short: it follows the response for {seen:.3g} s, and the slowest time constant "
             f"is about {slowest:.3g} s. Log for at least {rounded(4 * slowest, 2):g} s after the step."
         )
-    elif found.model.integrating and chosen and len(data.changes) <= 2:
+    elif found.model.integrating and may_level_off and len(data.changes) <= 2:
         found.warnings.append(
             "the response is still a ramp when the log ends. If the plant levels off later, the log is "
             "too short. If it is an integrator, say so with --model integrating."
@@ -70,6 +74,16 @@ def _check_length(found: Findings, data: TimeData, chosen: bool) -> None:
         found.warnings.append(
             f"the log is sampled too slowly: the plant responds within one row, {data.interval:.3g} s. "
             "Log at least five readings in each time constant."
+        )
+
+
+def _check_drift(found: Findings, data: TimeData, estimate: FittedModel) -> None:
+    if degree := estimate.structure.drift:
+        drift = np.polyval([*estimate.start[degree:0:-1], 0], data.times - data.times[0])
+        found.warnings.append(
+            f"the response drifts by {drift[np.abs(drift).argmax()]:+.2g} during the log, as when the "
+            "ambient changes. The model leaves that out, and rests where the log begins. If the input "
+            "caused it, the plant has a slower lag too: log for longer, and step back down."
         )
 
 

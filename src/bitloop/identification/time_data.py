@@ -115,10 +115,11 @@ class TimeData:
 
 
 def _offset_and_start(structure: ModelForm, dynamics: Dynamics, elapsed: Floats) -> Floats:
-    """A constant; for a moving plant, also an integrator's drift and then the decay of the initial state."""
-    columns: list[Floats] = [np.ones(len(elapsed))]
+    """Powers of the time, for the offset and any drift. For a moving plant, then the decay of its state."""
+    degree = structure.drift + structure.integrators * structure.moving
+    columns = [elapsed**power for power in range(degree + 1)]
     if structure.moving:
-        columns += [elapsed] * structure.integrating + free_responses(dynamics.poles, elapsed)
+        columns += free_responses(dynamics.poles, elapsed)
     return np.array(columns).T
 
 

@@ -77,7 +77,7 @@ def fit_time_log(log: TimeLog, structures: Sequence[ModelForm] | None) -> Findin
         found.warnings.append(
             f"the log is long and the plant is fast, so only {times[0]:.4g} s to {times[-1]:.4g} s is fitted."
         )
-    time_checks.check(found, log, data, estimate, chosen=structures is None)
+    time_checks.check(found, log, data, estimate, structures)
     return found
 
 
@@ -187,8 +187,9 @@ def _without_clipping(
 def _operating_point(log: TimeLog, fitted: _Fitted, model: Model) -> tuple[float, float]:
     data, estimate = fitted
     input, response = data.rest, float(estimate.start[0])
-    if model.integrating:
-        input -= float(estimate.start[1]) / model.gain if estimate.structure.moving else 0
+    if order := model.integrators:
+        if estimate.structure.moving:
+            input -= math.factorial(order) * float(estimate.start[order]) / model.gain
         response = float(data.output(estimate, data.times[:1])[0])
     elif estimate.structure.moving and np.mean(np.diff(log.input) != 0) > 0.5:
         # In a closed loop, the first input is only one of many.

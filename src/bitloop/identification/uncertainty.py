@@ -17,7 +17,7 @@ def uncertainties(data: Data, estimate: FittedModel, model: Model) -> dict[str, 
 
     def residual(name: str, factor: float) -> Floats:
         values = {**model.values, name: model.values[name] * factor}
-        moved = Model(values, model.zeros, model.poles, model.integrating)
+        moved = Model(values, model.zeros, model.poles, model.integrators)
         forced, others = data.basis(estimate.structure, moved.dynamics)
         numerator = moved.num[::-1] / moved.den[0]
         left: Floats = data.target - forced[:, : len(numerator)] @ numerator
