@@ -28,6 +28,7 @@ bench: $(VENV)/.full
 	$(BIN)/python -m benchmarks.cascade
 	$(BIN)/python -m benchmarks.judging
 	$(BIN)/python -m benchmarks.sweep
+	$(BIN)/python -m benchmarks.fit
 
 corpus: $(VENV)/.full
 	$(BIN)/python -m benchmarks.corpus
