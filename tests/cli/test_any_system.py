@@ -108,6 +108,17 @@ def test_a_baseline_from_linux_holds_with_native_paths_in_the_flags():
     passes("check", "speed.toml", *firmware_with("void hal(void);\nint main(void) { hal(); }"))
 
 
+def test_no_extra_is_needed_for_the_host():
+    extras = ["capstone", "dask", "distributed", "elftools", "unicorn", "control", "mpmath", "pytest"]
+    hidden = f"import sys; sys.modules.update(dict.fromkeys({extras})); from bitloop.cli import main; main()"
+    command = sys.executable, "-c", hidden
+    succeed(*command, "init", "loop.toml")
+    for words in ("verify", "record", "check", "export -o rig", "report -o page.html"):
+        succeed(*command, *words.split(), "loop.toml", *["--format", "q15"] * (words == "verify"))
+    refused = run(*command, "verify", "loop.toml", "--format", "q15", "--target", "cortex-m4f")
+    assert refused.returncode == 3 and "[targets]" in refused.stderr
+
+
 def test_pip_alone_is_enough():
     """With nothing on the PATH, the compiler is the one from the `targets` extra."""
     if not find_spec("ziglang"):

@@ -4,10 +4,6 @@ import io
 from dataclasses import dataclass
 from pathlib import Path
 
-from elftools.elf.constants import SH_FLAGS
-from elftools.elf.elffile import ELFFile
-from elftools.elf.sections import SymbolTableSection
-
 from bitloop.errors import RunError
 
 
@@ -32,6 +28,11 @@ class Image:
     """An ELF file's sections and symbols."""
 
     def __init__(self, path: Path) -> None:
+        # pyelftools comes with the `targets` extra, and this module must load without it.
+        from elftools.elf.constants import SH_FLAGS
+        from elftools.elf.elffile import ELFFile
+        from elftools.elf.sections import SymbolTableSection
+
         self.file = path.read_bytes()
         self.sections: dict[str, ImageSection] = {}
         self._symbols: dict[str, Span] = {}
