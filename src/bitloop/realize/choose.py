@@ -69,6 +69,16 @@ class Realizer:
         return standard_scenarios(self.design, self.trial_scenarios)
 
     @cached_property
+    def _chosen_by(self) -> tuple[StandardScenario, ...]:
+        """With the scenarios that feed forward or break the sensor, which reach arithmetic of their own."""
+        loops = self.design.spec.parts.values()
+        if not any(loop.measurement.valid or loop.feedforward.range for loop in loops):
+            return self.trial_scenarios
+        none = StandardScenario(samples=1).feedforward
+        more = (one for one in self.standard_scenarios if one.sensor_fault or one.feedforward != none)
+        return *self.trial_scenarios, *more
+
+    @cached_property
     def _parallel(self) -> "Realizer | None":
         """The same design with resonators, if it has an observer form that they can replace."""
         if not (isinstance(self.structure, Structure) and self.structure.observer):
@@ -130,7 +140,7 @@ class Realizer:
         except DesignError as error:
             raise DesignError(f"{spec.label}: {error}") from None
         kind = Trial if self.design.has_plant else OpenLoopTrial
-        trial = kind(self.design, self.trial_scenarios, inputs, actuator)
+        trial = kind(self.design, self._chosen_by, inputs, actuator)
         tried: list[Realization] = []
         reasons: list[str] = []
         interface = Interface(spec.name, format, inputs, actuator, split=spec.split_step)
@@ -173,7 +183,7 @@ class Realizer:
     def _search_cascade(self, format: str) -> Realization:
         loops = [loop._search(format) for loop in self._loops]
         interface = cascade_interface(self.design.spec.name, [loop.program.interface for loop in loops])
-        trial = Trial(self.design, self.trial_scenarios, interface.inputs, interface.output)
+        trial = Trial(self.design, self._chosen_by, interface.inputs, interface.output)
         return search_cascade(
             self.design, interface, trial, loops, lambda: list(map(Realizer._most_exact, self._loops, loops))
         )

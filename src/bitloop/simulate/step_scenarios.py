@@ -58,7 +58,7 @@ def _of_one_loop(design: Design, span: float, level: float) -> Iterator[tuple[st
     if _has_standard_tune(spec):
         yield "tune", lambda size: _tune(design, span, size)
     if (reading := _invalid_reading(design)) is not None:
-        burst = {"time": 1.5 * span, "reading": reading, "duration": 2 * spec.sample_time}
+        burst = {"time": 1.5 * span, "reading": reading, "duration": 4 * spec.sample_time}
         yield "bad readings", lambda _: {"sensor_fault": [(0, reading), (span / 16, reading), burst]}
 
 
