@@ -80,9 +80,11 @@ def test_the_macros_convert_between_physical_values_and_counts(tmp_path, format)
     (tmp_path / "main.c").write_text(
         f'#include <stdio.h>\n#include "c_{format}.h"\nint main(void) {{{lines}}}'
     )
-    succeed("gcc", "-Wall", "-Wconversion", "-Werror", "main.c", cwd=tmp_path)
+    succeed("gcc", "-Wall", "-Wconversion", "-Werror", "main.c", "-o", "main.exe", cwd=tmp_path)
     expected = [699, 1000, 110] if format.startswith("q") else [20.13, -1e9, 250]
-    assert list(map(float, succeed(tmp_path / "a.out").split())) == pytest.approx([*expected, -2.5, 3, 0.1])
+    assert list(map(float, succeed(tmp_path / "main.exe").split())) == pytest.approx(
+        [*expected, -2.5, 3, 0.1]
+    )
 
 
 @pytest.mark.parametrize(
@@ -95,8 +97,8 @@ def test_an_angle_beyond_the_range_loses_its_whole_turns(tmp_path, counts, expec
     program = f"static const int16_t k[] = {{{angles}}};"
     program += 'int main(void) { for (int i = 0; i < 4; i++) printf("%d ", k[i]); }'
     (tmp_path / "main.c").write_text(f'#include <stdio.h>\n#include "c_q15.h"\n{program}')
-    succeed("gcc", "-Wall", "-Wconversion", "-Werror", "main.c", cwd=tmp_path)
-    assert list(map(int, succeed(tmp_path / "a.out").split())) == expected
+    succeed("gcc", "-Wall", "-Wconversion", "-Werror", "main.c", "-o", "main.exe", cwd=tmp_path)
+    assert list(map(int, succeed(tmp_path / "main.exe").split())) == expected
 
 
 def test_every_number_in_a_function_has_a_name_and_a_meaning(sources):

@@ -105,7 +105,8 @@ def test_a_real_tree_with_headers_macros_and_a_main(edit, monkeypatch):
     Path("my include/gains.h").write_text("#ifdef HOST\n#define KP 30000\n#endif\n")
     edit("speed.c", "#define KP 30000", "void hal(void);\nint main(void) { hal(); }\n#include <gains.h>\n")
     bitloop.record("speed.toml", cflags='-O1 -I "my include" -DHOST')
-    monkeypatch.chdir(Path("..", "team").resolve().rename(Path("..", "moved").resolve()).parent)
+    monkeypatch.chdir("..")
+    Path("team").rename("moved")
     edit("moved/my include/gains.h", "30000", "30001")
     (outcome,) = bitloop.check("moved/speed.toml").results
     assert not outcome.passed and outcome.causes == ("source",)

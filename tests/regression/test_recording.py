@@ -128,7 +128,7 @@ def test_generate_check(spec, edit):
     assert cli("generate", spec, "-o", "c", "--check").exit_code == 0
     edit("c/motor_q15.c", "#include", "/* mine */\n#include")
     done = cli("generate", spec, "-o", "c", "--check", "--json")
-    assert done.exit_code == 1 and json.loads(done.stdout)["stale"] == ["c/motor_q15.c"]
+    assert done.exit_code == 1 and json.loads(done.stdout)["stale"] == [str(Path("c/motor_q15.c"))]
     assert "mine" in Path("c/motor_q15.c").read_text()
     edit(spec, "kp = 0.1", "kp = 0.12")
-    assert "stale: c/motor_q15.h" in cli("generate", spec, "-o", "c", "--check").stdout
+    assert f"stale: {Path('c/motor_q15.h')}" in cli("generate", spec, "-o", "c", "--check").stdout

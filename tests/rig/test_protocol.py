@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rig.devices import SPEC, build_device
-from support.tools import ROOT
+from support.tools import ROOT, need_sanitizers
 
 from bitloop.build import Build
 from bitloop.program.interface import layout
@@ -99,6 +99,7 @@ class Model:
 
 @pytest.mark.parametrize("format", ["q15", "f64"])
 def test_the_device_answers_any_stream_as_documented_under_sanitizers(exported, tmp_path, format):
+    need_sanitizers()
     flags = "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
     device = build_device(exported, f"loop_{format}", tmp_path / "device", *flags)
     program, kinds = Build.of(SPEC, [format]).realizations[0].program, set()

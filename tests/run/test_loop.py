@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from support import drive, toy
 from support.controllers import pid, spec_of
+from support.tools import need_sanitizers
 
 from bitloop.lti import StateSpace
 from bitloop.program.converter import Converter
@@ -95,6 +96,8 @@ def simulate(model, plant, sensor, actuator, stimulus):
     ],
 )
 def test_loop_agrees_with_python_whatever_the_flags(tmp_path, format, cflags):
+    if "sanitize" in (cflags or ""):
+        need_sanitizers()
     model, draw = toy.Model(format), random.Random(1)
     with HostRunner(toy.write(tmp_path, format), tmp_path, cflags=cflags) as runner:
         for sensor, actuator in CONVERTERS[format[0]]:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -18,3 +19,8 @@ def need(program, package):
     if found is None:
         unavailable(f"{program} is missing: install Debian's {package}")
     return found
+
+
+def need_sanitizers():
+    if sys.platform == "win32":
+        pytest.skip("MinGW has no sanitizers")

@@ -80,7 +80,8 @@ def _build(compiler: Compiler, sources: Sequence[Path], header: Path, library: P
         try:
             compiler.build_library(["-flto", *arguments], library, failure, time_limit)
         except RunError:
-            raise RunError(f"{error}\n{_DEFINE_IT} On Windows, unused code needs it too.") from None
+            unlinked = str(error).replace(failure, "The firmware does not link")
+            raise RunError(f"{unlinked}\n{_DEFINE_IT} On Windows, unused code needs it too.") from None
 
 
 @contextmanager

@@ -124,7 +124,9 @@ class ClosedLoop:
                 inputs.append(row if port.ctype.is_float else row.astype(np.int64))
         noise, faulty = list(chunk.noise), chunk.reading is not None
         if faulty:  # the reading takes the place of the first sensor's noise
-            noise[0] = np.full(len(chunk), chunk.reading)
+            noise[0] = np.full(
+                len(chunk), chunk.reading, np.int64 if isinstance(chunk.reading, int) else np.float64
+            )
             if self._in_physical_units:
                 noise[0] = physical(self._interface.measurements[0], noise[0])
         if faulty not in self._runs:

@@ -195,6 +195,10 @@ class _Patterns:
             for side, value in enumerate(extremes(port.ctype) if port.role is not Role.MEASUREMENT else ()):
                 row = replaced(self._values.rest(1 - side), index, value)
                 yield from (self._resume(row, at(self._output, 0.5)), self._steps([row] * 2 * _RUN))
+        for index, port in enumerate(self._inputs):
+            for value in extremes(port.ctype) if port.valid else ():  # only init clears bad_input
+                yield self._call("init")
+                yield self._resume(replaced(self._values.rest(0), index, value), at(self._output, 0.5))
 
     def _setter_with_any_arguments(self, setter: Setter) -> Iterator[Action]:
         """Within the ranges, at their ends and beyond, in both orders. Each must act on a running loop."""
