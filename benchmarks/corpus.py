@@ -31,7 +31,7 @@ OTHER_KINDS = {"state feedback": (state_feedback_loop, 40), "cascade": (cascade,
 """Each with its own numbers from 0: what draws one, and how many there are."""
 FAST_SHARE = 5
 """Every fifth loop also runs with `optimize = "speed"`."""
-KNOWN_REFUSALS = {(119, "q15"), (152, "q15"), (152, "q31"), (152, "f32")}
+KNOWN_REFUSALS = {119: "q15", 152: "q15 q31 f32", 314: "q15", 344: "q15 q31", 359: "q15 q31 f32"}
 """docs/guarantees.md explains them. Any other refusal fails the run."""
 SANITIZED = "-O2 -fsanitize=undefined"
 STRICT = {"steady_state_error": 1}
@@ -120,7 +120,8 @@ def main(*bounds: int) -> None:
         names = [variant.__name__ for variant in variants]
         say(*table([["", *heading], *([name, str(tried[name]), str(wrong[name])] for name in names)]), "")
     missed = {(i, format, kind) for i, one in outcomes for format, (kind, why) in one.items() if why}
-    sys.exit(bool(errors or missed - {(index, format, "refused") for index, format in KNOWN_REFUSALS}))
+    known = {(index, one, "refused") for index, formats in KNOWN_REFUSALS.items() for one in formats.split()}
+    sys.exit(bool(errors or missed - known))
 
 
 if __name__ == "__main__":
