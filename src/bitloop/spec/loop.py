@@ -14,7 +14,7 @@ from bitloop.spec.problem import Problem
 from bitloop.spec.require import Require
 from bitloop.spec.setpoint import Feedforward, Setpoint
 from bitloop.spec.signal import Signal, check_names
-from bitloop.spec.table import Table
+from bitloop.spec.table import NESTED, Table
 from bitloop.spec.values import whole
 
 _EXAMPLES = {
@@ -40,17 +40,19 @@ class Loop(Table):
     """Also the name of its measurement, as an argument of `step`."""
     every: Annotated[int, PlainValidator(whole(1, limits.EVERY))] = 1
     """It runs on the first call of `step`, and then once in this many."""
-    plant: Annotated[Plant | None, PlainValidator(Plant.of)] = None
+    plant: Annotated[Plant | None, NESTED, PlainValidator(Plant.of)] = None
     """From the next loop's measurement to this one's. For the last loop, from the actuator."""
     E: Annotated[Matrix | None, PlainValidator(entries.entries_by_row)] = None
     """With one plant for all loops: the column through which this loop's disturbance enters it."""
-    controller: Annotated[Controller, PlainValidator(controller_table)]
-    measurement: Annotated[Signal, PlainValidator(Signal.of)]
-    output: Annotated[Signal, PlainValidator(Signal.of)]
+    controller: Annotated[Controller, NESTED, PlainValidator(controller_table)]
+    measurement: Annotated[Signal, NESTED, PlainValidator(Signal.of)]
+    output: Annotated[Signal, NESTED, PlainValidator(Signal.of)]
     """The limits of the setpoint that it hands inward. For the last loop, the actuator."""
-    setpoint: Annotated[Setpoint, PlainValidator(Setpoint.of)] = Field(default_factory=Setpoint)
-    feedforward: Annotated[Feedforward, PlainValidator(Feedforward.of)] = Field(default_factory=Feedforward)
-    require: Annotated[Require, PlainValidator(Require.of)] = Field(default_factory=Require)
+    setpoint: Annotated[Setpoint, NESTED, PlainValidator(Setpoint.of)] = Field(default_factory=Setpoint)
+    feedforward: Annotated[Feedforward, NESTED, PlainValidator(Feedforward.of)] = Field(
+        default_factory=Feedforward
+    )
+    require: Annotated[Require, NESTED, PlainValidator(Require.of)] = Field(default_factory=Require)
     """Limits on this loop, with the loops inside it closed and those outside it open."""
 
     if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from bitloop.spec.lists import each, vector
 from bitloop.spec.problem import Problem, shown, under
 from bitloop.spec.rational import Values, evaluate
 from bitloop.spec.system import System
-from bitloop.spec.table import Table
+from bitloop.spec.table import NESTED, Table
 from bitloop.spec.units import DEAD_TIME
 from bitloop.spec.values import Formula, formula, native
 
@@ -98,7 +98,7 @@ class Plant(System):
 
     delay: Annotated[Formula, PlainValidator(lambda value: formula(value, DEAD_TIME))] = Fraction(0)
     """Dead time in seconds."""
-    operating_point: Annotated[OperatingPoint, PlainValidator(OperatingPoint.of)] = Field(
+    operating_point: Annotated[OperatingPoint, NESTED, PlainValidator(OperatingPoint.of)] = Field(
         default_factory=OperatingPoint
     )
     disturbance_tf: Annotated[str | None, PlainValidator(entries.expression)] = None

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import FrozenInstanceError
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, GetPydanticSchema, ValidationError
 
 from bitloop.spec.problem import Problem, listed, shown, suggestion
 from bitloop.spec.values import folded
@@ -61,6 +61,10 @@ def known_keys(
             raise Problem(f"is given twice, once as {shown(written)}. Keep one.", key)
         found[key] = value
     return found
+
+
+NESTED = GetPydanticSchema(lambda _, handler: handler(Any))
+"""Marks a table within a table, which checks itself. pydantic 2.7 can fail to reuse such a table's schema."""
 
 
 class Table(BaseModel):
