@@ -12,6 +12,7 @@ from bitloop.program.interface import Interface
 from bitloop.simulate.stimulus import Floats
 
 Phasors = NDArray[np.complex128]
+_Paths = tuple[tuple[TransferFunction, TransferFunction], ...]
 
 _ANGLES = np.unique(np.concatenate((np.geomspace(1e-7, math.pi, 600), np.linspace(0, math.pi, 400)[1:])))
 
@@ -42,19 +43,13 @@ def disturbance_gain(analysis: LoopAnalysis) -> float:
 
 def control_gains(analysis: LoopAnalysis) -> list[float]:
     """The largest gain from each sensor to the controller's output, with the loop closed."""
-    return [float(gains.max()) for gains in _to_control(analysis)]
+    return [float(gains.max()) for gains in _to_control(analysis.paths)]
 
 
 def control_noise(analysis: LoopAnalysis, noise: Sequence[float]) -> float:
     """The standard deviation of the controller's output, under white noise of these sizes at the sensors."""
-    pairs = zip(_to_control(analysis), noise, strict=False)
+    pairs = zip(_to_control(analysis.paths), noise, strict=False)
     return math.hypot(*(sigma * _under_white_noise(gains) for gains, sigma in pairs))
-
-
-def _to_control(analysis: LoopAnalysis) -> list[Floats]:
-    paths = [[frequency_response(model, _ANGLES) for model in path] for path in analysis.paths]
-    difference = 1 + np.sum([plant * controller for plant, controller in paths], axis=0)
-    return [np.abs(controller / difference) for _, controller in paths]
 
 
 def _under_white_noise(gains: Floats) -> float:
@@ -86,8 +81,22 @@ def other_counts(analysis: LoopAnalysis, interface: Interface) -> float:
 
 
 @lru_cache(maxsize=16)
-def _closed_loop_gains(models: tuple[tuple[TransferFunction, TransferFunction], ...]) -> list[Floats]:
+def _closed_loop_gains(models: _Paths) -> list[Floats]:
     """To the plant's first output: from its input, and then from each sensor."""
-    paths = [[frequency_response(model, _ANGLES) for model in path] for path in models]
-    closed = paths[0][0] / (1 + np.sum([plant * controller for plant, controller in paths], axis=0))
+    paths, difference = _responses(models)
+    closed = paths[0][0] / difference
     return [np.abs(closed), *(np.abs(closed * controller) for _, controller in paths)]
+
+
+@lru_cache(maxsize=16)
+def _to_control(models: _Paths) -> list[Floats]:
+    """To the controller's output, from each sensor."""
+    paths, difference = _responses(models)
+    return [np.abs(controller / difference) for _, controller in paths]
+
+
+@lru_cache(maxsize=16)
+def _responses(models: _Paths) -> tuple[list[list[Phasors]], Phasors]:
+    """Of the plant and the controller on each path, and the return difference 1 + L."""
+    paths = [[frequency_response(model, _ANGLES) for model in path] for path in models]
+    return paths, 1 + np.sum([plant * controller for plant, controller in paths], axis=0)
